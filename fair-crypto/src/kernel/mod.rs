@@ -1,0 +1,87 @@
+//! AES-128 CBC-MAC over many messages at once, on the best instructions that the CPU has.
+
+mod portable;
+#[cfg(test)]
+mod tests;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod x86;
+
+pub(crate) type Block = [u8; 16];
+
+/// An implementation of AES that this CPU can run. All give the same results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Kernel(Backend);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Backend {
+    #[cfg(target_arch = "x86_64")]
+    Vaes(x86::vaes::Detected),
+    #[cfg(target_arch = "x86_64")]
+    AesNi(x86::aes_ni::Detected),
+    Portable,
+}
+
+impl Kernel {
+    /// The kernels that this CPU can run, fastest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        let backends = [
+            #[cfg(target_arch = "x86_64")]
+            x86::vaes::detect().map(Backend::Vaes),
+            #[cfg(target_arch = "x86_64")]
+            x86::aes_ni::detect().map(Backend::AesNi),
+            Some(Backend::Portable),
+        ];
+        backends.into_iter().flatten().map(Self)
+    }
+
+    /// The first of [`available`](Self::available).
+    pub fn fastest() -> Self {
+        Self::available().next().unwrap_or(Self(Backend::Portable))
+    }
+
+    /// `vaes`, `aes-ni` or `portable`.
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Backend::Vaes(_) => "vaes",
+            #[cfg(target_arch = "x86_64")]
+            Backend::AesNi(_) => "aes-ni",
+            Backend::Portable => "portable",
+        }
+    }
+
+    /// `len` rounded up to what the kernel does at once. Slices of that length need no copying.
+    #[inline]
+    pub(crate) fn whole_groups(self, len: usize) -> usize {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Backend::Vaes(_) => len.next_multiple_of(x86::vaes::GROUP),
+            #[cfg(target_arch = "x86_64")]
+            Backend::AesNi(_) => len.next_multiple_of(x86::aes_ni::GROUP),
+            Backend::Portable => len,
+        }
+    }
+
+    /// Replaces each of `firsts` with the MAC of it and its partner in `seconds`.
+    pub(crate) fn mac_pairs(self, key: &Block, firsts: &mut [Block], seconds: &[Block]) {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Backend::Vaes(cpu) => cpu.mac_pairs(key, firsts, seconds),
+            #[cfg(target_arch = "x86_64")]
+            Backend::AesNi(cpu) => cpu.mac_pairs(key, firsts, seconds),
+            Backend::Portable => portable::mac_pairs(key, firsts, seconds),
+        }
+    }
+
+    /// Replaces each of `blocks` with its MAC under its partner in `keys`.
+    pub(crate) fn mac_each(self, keys: &[Block], blocks: &mut [Block]) {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Backend::Vaes(cpu) => cpu.mac_each(keys, blocks),
+            #[cfg(target_arch = "x86_64")]
+            Backend::AesNi(cpu) => cpu.mac_each(keys, blocks),
+            Backend::Portable => portable::mac_each(keys, blocks),
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Finding the transport header behind extension headers.
+
+use crate::ip::word;
+
+/// How many extension headers are followed. RFC 8200 section 4.1 has use for six.
+const MAX_HEADERS: usize = 8;
+
+const HOP_BY_HOP: u8 = 0;
+const ROUTING: u8 = 43;
+const FRAGMENT: u8 = 44;
+const AUTHENTICATION: u8 = 51;
+const DESTINATION_OPTIONS: u8 = 60;
+
+/// Where a header chain ends.
+pub(crate) enum ChainEnd<'a> {
+    /// At this protocol, with these bytes.
+    Transport(u8, &'a [u8]),
+    /// In a fragment that is not the first.
+    LaterFragment,
+    /// The chain is too long, or cut.
+    Unknown,
+}
+
+#[inline(always)]
+pub(crate) fn is_extension(protocol: u8) -> bool {
+    matches!(protocol, HOP_BY_HOP | ROUTING | FRAGMENT | AUTHENTICATION | DESTINATION_OPTIONS)
+}
+
+/// Follows the chain that starts with `protocol` in `bytes`. It is the same for both versions.
+pub(crate) fn follow(mut protocol: u8, mut bytes: &[u8]) -> ChainEnd<'_> {
+    for _ in 0..=MAX_HEADERS {
+        if !is_extension(protocol) {
+            return ChainEnd::Transport(protocol, bytes);
+        }
+        let Some(header) = bytes.first_chunk::<8>() else { break };
+        let len = match protocol {
+            FRAGMENT if word(header, 2) >> 3 != 0 => return ChainEnd::LaterFragment,
+            FRAGMENT => 8,
+            AUTHENTICATION => (usize::from(header[1]) + 2) * 4,
+            _ => (usize::from(header[1]) + 1) * 8,
+        };
+        let Some(rest) = bytes.get(len..) else { break };
+        (protocol, bytes) = (header[0], rest);
+    }
+    ChainEnd::Unknown
+}

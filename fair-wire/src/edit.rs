@@ -1,0 +1,86 @@
+//! Putting the header into a packet and taking it out.
+//!
+//! Both move the IP header and leave the payload where it is, so the cost does not grow with the
+//! packet.
+
+use crate::header::{DF_WAS_CLEAR, SLOTS_RAN_OUT, field};
+use crate::ip::{array, v4, v6};
+use crate::{HeaderView, IpHeader, Malformed, Seconds, Tag, Version, header_len};
+
+/// What a source writes into a new header. The ICV starts as zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp {
+    /// The channel's tag.
+    pub tag: Tag,
+    /// The second in which the packet leaves.
+    pub time: Seconds,
+    /// The sequence number, of which 24 bits are kept.
+    pub sequence: u32,
+    /// How many slots the packet needs, at most 126.
+    pub transits: u8,
+}
+
+/// Inserts a header. `buffer` holds [`header_len`] spare bytes and then the packet that `ip`
+/// describes; afterwards the packet starts at its first byte. On error nothing has changed.
+#[inline(always)]
+pub fn insert(
+    buffer: &mut [u8],
+    ip: &IpHeader,
+    stamp: &Stamp,
+    protocol: u8,
+) -> Result<(), Malformed> {
+    if stamp.transits >= SLOTS_RAN_OUT {
+        return Err(Malformed::FairHeader);
+    }
+    let added = header_len(ip.version(), stamp.transits);
+    let length = ip.length().checked_add(added as u16).ok_or(Malformed::Length)?;
+    let headers = buffer.get_mut(..added + ip.header_len()).ok_or(Malformed::Truncated)?;
+    move_header(headers, ip, added, 0);
+
+    let (ip_header, header) = headers.split_at_mut(ip.header_len());
+    ip.rewrite(ip_header, protocol, length, ip.fragment | v4::DONT_FRAGMENT);
+    header[field::NEXT_HEADER] = ip.protocol();
+    header[field::EXTENT] = match ip.version() {
+        Version::V4 if ip.may_fragment() => stamp.transits | DF_WAS_CLEAR,
+        Version::V4 => stamp.transits,
+        Version::V6 => (added / 8 - 1) as u8,
+    };
+    header[field::TAG] = stamp.tag.0;
+    header[field::TIMESTAMP..field::SEQUENCE].copy_from_slice(&stamp.time.0.to_be_bytes()[2..]);
+    header[field::SEQUENCE..field::ICV].copy_from_slice(&stamp.sequence.to_be_bytes()[1..]);
+    header[field::ICV..].fill(0);
+    Ok(())
+}
+
+/// Removes the header that follows `ip`, and returns where in `packet` the packet now starts.
+/// On error nothing has changed.
+#[inline(always)]
+pub fn strip(packet: &mut [u8], ip: &IpHeader) -> Result<usize, Malformed> {
+    let removed = HeaderView::new(packet, ip)?.header_len();
+    let first_bytes = array(packet, ip.header_len());
+    move_header(packet, ip, 0, removed);
+    restore(&mut packet[removed..][..ip.header_len()], ip, first_bytes, removed);
+    Ok(removed)
+}
+
+/// Makes `ip_header` what it was before a FAIR header of `removed` bytes went in.
+#[inline(always)]
+pub(crate) fn restore(
+    ip_header: &mut [u8],
+    ip: &IpHeader,
+    [next_header, extent]: [u8; 2],
+    removed: usize,
+) {
+    let cleared = if extent & DF_WAS_CLEAR == 0 { 0 } else { v4::DONT_FRAGMENT };
+    ip.rewrite(ip_header, next_header, ip.length() - removed as u16, ip.fragment & !cleared);
+}
+
+#[inline(always)]
+fn move_header(buffer: &mut [u8], ip: &IpHeader, from: usize, to: usize) {
+    // A constant length compiles to a few moves instead of a call.
+    match ip.header_len() {
+        v4::LEN => buffer.copy_within(from..from + v4::LEN, to),
+        v6::LEN => buffer.copy_within(from..from + v6::LEN, to),
+        len => buffer.copy_within(from..from + len, to),
+    }
+}

@@ -1,0 +1,163 @@
+//! The FAIR header itself.
+
+use crate::ip::{array, word};
+use crate::{IpHeader, Malformed, Seconds, Shapes, Version};
+
+/// The IP protocol number of the FAIR header unless configured otherwise (RFC 3692).
+pub const PROTOCOL: u8 = 253;
+
+/// How many sequence numbers there are.
+pub const SEQUENCE_SPACE: u32 = 1 << 24;
+
+/// Positions in the header.
+pub(crate) mod field {
+    pub(crate) const NEXT_HEADER: usize = 0;
+    pub(crate) const EXTENT: usize = 1;
+    pub(crate) const TAG: usize = 2;
+    pub(crate) const TIMESTAMP: usize = 3;
+    pub(crate) const SEQUENCE: usize = 5;
+    pub(crate) const ICV: usize = 8;
+    pub(crate) const NEXT_AS: usize = 9;
+    pub(crate) const SLOTS: usize = 10;
+}
+
+/// In IPv4's extent byte.
+pub(crate) const DF_WAS_CLEAR: u8 = 0x80;
+/// In the nextAS byte.
+const SUSPICIOUS: u8 = 0x80;
+/// The nextAS of a packet that met more transit ASes than it has slots.
+pub(crate) const SLOTS_RAN_OUT: u8 = 127;
+
+/// Tells apart the channels from one source to one destination.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Tag(pub u8);
+
+impl Tag {
+    /// The tag of traffic under a default policy.
+    pub const DEFAULT: Self = Self(0);
+}
+
+/// The length of a header with a slot for each of `transits` ASes.
+#[inline]
+pub fn header_len(version: Version, transits: u8) -> usize {
+    let len = field::SLOTS + usize::from(transits);
+    if version == Version::V6 { len.next_multiple_of(8) } else { len }
+}
+
+/// The length of the header whose extent byte is `extent`.
+#[inline]
+pub(crate) fn stated_len(version: Version, extent: u8) -> usize {
+    match version {
+        Version::V4 => field::SLOTS + usize::from(extent & !DF_WAS_CLEAR),
+        Version::V6 => (usize::from(extent) + 1) * 8,
+    }
+}
+
+/// A checked view of the FAIR header in a packet. No method panics.
+#[derive(Debug)]
+pub struct HeaderView<'a> {
+    fixed: &'a mut [u8; field::SLOTS],
+    slots: &'a mut [u8],
+    payload: &'a [u8],
+    later_fragment: bool,
+}
+
+impl<'a> HeaderView<'a> {
+    /// Where the ICV is, from the start of the FAIR header.
+    pub const ICV_AT: usize = field::ICV;
+
+    /// Views what follows `ip` in `packet`. The caller has checked the protocol number.
+    #[inline(always)]
+    pub fn new(packet: &'a mut [u8], ip: &IpHeader) -> Result<Self, Malformed> {
+        let end = ip.size().min(packet.len());
+        let (fixed, rest) = packet
+            .get_mut(ip.header_len()..end)
+            .and_then(|payload| payload.split_first_chunk_mut())
+            .ok_or(Malformed::FairHeader)?;
+        let (slots, payload) = stated_len(ip.version(), fixed[field::EXTENT])
+            .checked_sub(field::SLOTS)
+            .and_then(|slots| rest.split_at_mut_checked(slots))
+            .ok_or(Malformed::FairHeader)?;
+        Ok(Self { fixed, slots, payload, later_fragment: ip.is_later_fragment() })
+    }
+
+    /// The header's length in bytes.
+    #[inline]
+    pub fn header_len(&self) -> usize {
+        field::SLOTS + self.slots.len()
+    }
+
+    /// The protocol that follows.
+    #[inline]
+    pub fn next_header(&self) -> u8 {
+        self.fixed[field::NEXT_HEADER]
+    }
+
+    /// The channel's tag.
+    #[inline]
+    pub fn tag(&self) -> Tag {
+        Tag(self.fixed[field::TAG])
+    }
+
+    /// The second in which the packet was stamped, as a clock that reads `now` understands it.
+    #[inline]
+    pub fn time(&self, now: Seconds) -> Seconds {
+        now.nearest(word(self.fixed, field::TIMESTAMP))
+    }
+
+    /// The sequence number.
+    #[inline]
+    pub fn sequence(&self) -> u32 {
+        u32::from_be_bytes(array(self.fixed, field::SEQUENCE)) >> 8
+    }
+
+    /// The source's integrity check value.
+    #[inline]
+    pub fn icv(&self) -> u8 {
+        self.fixed[field::ICV]
+    }
+
+    /// How many transit ASes have marked the packet, or 127 if the slots ran out.
+    #[inline]
+    pub fn next_as(&self) -> u8 {
+        self.fixed[field::NEXT_AS] & !SUSPICIOUS
+    }
+
+    /// Whether the suspicious bit is set.
+    #[inline]
+    pub fn is_suspicious(&self) -> bool {
+        self.fixed[field::NEXT_AS] & SUSPICIOUS != 0
+    }
+
+    /// Sets the suspicious bit.
+    #[inline]
+    pub fn set_suspicious(&mut self) {
+        self.fixed[field::NEXT_AS] |= SUSPICIOUS;
+    }
+
+    /// All slots, used or not.
+    #[inline]
+    pub fn slots(&self) -> &[u8] {
+        self.slots
+    }
+
+    /// The shapes of the packet under the header.
+    #[inline(always)]
+    pub fn shapes(&self) -> Shapes {
+        Shapes::of_payload(self.next_header(), self.payload, self.later_fragment)
+    }
+
+    /// Advances nextAS, and returns where the slot that it pointed to is, from the start of the
+    /// FAIR header. With no slot free, nextAS becomes 127.
+    #[inline(always)]
+    pub fn take_slot(&mut self) -> Option<usize> {
+        let slot = usize::from(self.next_as());
+        if slot < self.slots.len() && slot < usize::from(SLOTS_RAN_OUT - 1) {
+            self.fixed[field::NEXT_AS] += 1;
+            Some(field::SLOTS + slot)
+        } else {
+            self.fixed[field::NEXT_AS] |= SLOTS_RAN_OUT;
+            None
+        }
+    }
+}

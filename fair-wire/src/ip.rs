@@ -1,0 +1,347 @@
+//! The IP header, as far as FAIR and a router need it.
+
+use core::net::IpAddr;
+
+use crate::checksum;
+
+/// Positions in an IPv4 header (RFC 791).
+pub(crate) mod v4 {
+    pub(crate) const LEN: usize = 20;
+    pub(crate) const LENGTH: usize = 2;
+    pub(crate) const FLAGS: usize = 6;
+    pub(crate) const TTL: usize = 8;
+    pub(crate) const PROTOCOL: usize = 9;
+    pub(crate) const CHECKSUM: usize = 10;
+    pub(crate) const SOURCE: usize = 12;
+    pub(crate) const DESTINATION: usize = 16;
+
+    pub(crate) const DONT_FRAGMENT: u16 = 0x4000;
+    pub(crate) const MORE_FRAGMENTS: u16 = 0x2000;
+    pub(crate) const OFFSET: u16 = 0x1fff;
+}
+
+/// Positions in an IPv6 header (RFC 8200).
+pub(crate) mod v6 {
+    pub(crate) const LEN: usize = 40;
+    pub(crate) const LENGTH: usize = 4;
+    pub(crate) const NEXT_HEADER: usize = 6;
+    pub(crate) const HOP_LIMIT: usize = 7;
+    pub(crate) const SOURCE: usize = 8;
+    pub(crate) const DESTINATION: usize = 24;
+
+    pub(crate) const HOP_BY_HOP: u8 = 0;
+}
+
+/// An IP version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(u8)]
+pub enum Version {
+    /// IPv4.
+    V4 = 4,
+    /// IPv6.
+    V6 = 6,
+}
+
+impl Version {
+    /// The version with this number.
+    #[inline]
+    pub fn from_number(number: u8) -> Option<Self> {
+        match number {
+            4 => Some(Self::V4),
+            6 => Some(Self::V6),
+            _ => None,
+        }
+    }
+
+    /// The size of a whole packet whose length field says `length`.
+    #[inline]
+    pub fn packet_size(self, length: u16) -> u32 {
+        u32::from(length) + if self == Self::V6 { v6::LEN as u32 } else { 0 }
+    }
+
+    /// The smallest MTU that the version allows a link.
+    pub fn min_mtu(self) -> u16 {
+        if self == Self::V6 { 1280 } else { 68 }
+    }
+
+    #[inline]
+    pub(crate) fn net_len(self) -> u8 {
+        if self == Self::V6 { 48 } else { 24 }
+    }
+}
+
+/// What is wrong with a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Malformed {
+    /// The bytes end inside a header, or before the length that it states.
+    #[error("the packet is cut short")]
+    Truncated,
+    /// The IP version is not the expected one.
+    #[error("wrong IP version")]
+    Version,
+    /// A length or fragment offset is impossible.
+    #[error("impossible length")]
+    Length,
+    /// A checksum is wrong.
+    #[error("wrong checksum")]
+    Checksum,
+    /// The FAIR header does not fit the packet.
+    #[error("malformed FAIR header")]
+    FairHeader,
+}
+
+/// A parsed IP header, with its IPv4 options or IPv6 Hop-by-Hop header: all that precedes the
+/// place of the FAIR header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IpHeader {
+    version: Version,
+    ttl: u8,
+    protocol: u8,
+    length: u16,
+    header_len: u16,
+    /// IPv4's flags and fragment offset. IPv6 is always "don't fragment".
+    pub(crate) fragment: u16,
+    source: IpAddr,
+    destination: IpAddr,
+}
+
+impl IpHeader {
+    /// Checks a packet as a router must (RFC 1812 section 5.2.2).
+    ///
+    /// `wire_len` is how many bytes arrived. It exceeds `packet.len()` where a capture kept only
+    /// the start of them.
+    pub fn parse(packet: &[u8], wire_len: usize) -> Result<Self, Malformed> {
+        let first = packet.first().ok_or(Malformed::Truncated)?;
+        let version = Version::from_number(first >> 4).ok_or(Malformed::Version)?;
+        Self::parse_as(version, packet, wire_len)
+    }
+
+    /// Like [`parse`](Self::parse), where the link layer has named the version.
+    #[inline(always)]
+    pub fn parse_as(version: Version, packet: &[u8], wire_len: usize) -> Result<Self, Malformed> {
+        let header = match version {
+            Version::V4 => Self::parse_v4(packet),
+            Version::V6 => Self::parse_v6(packet),
+        }?;
+        if header.size() < header.header_len() {
+            Err(Malformed::Length)
+        } else if header.size() > wire_len {
+            Err(Malformed::Truncated)
+        } else {
+            Ok(header)
+        }
+    }
+
+    #[inline(always)]
+    fn parse_v4(packet: &[u8]) -> Result<Self, Malformed> {
+        let fixed: &[u8; v4::LEN] = packet.first_chunk().ok_or(Malformed::Truncated)?;
+        let mut sum = checksum::sum(fixed);
+        let mut header_len = v4::LEN;
+        if fixed[0] != 0x45 {
+            let options = ipv4_options(packet)?;
+            sum += checksum::sum(options);
+            header_len += options.len();
+        }
+        if !checksum::holds(sum) {
+            // Offloaded frames have neither field filled in, and the length says more.
+            let unfilled = word(fixed, v4::LENGTH) == 0;
+            return Err(if unfilled { Malformed::Length } else { Malformed::Checksum });
+        }
+        Ok(Self {
+            version: Version::V4,
+            ttl: fixed[v4::TTL],
+            protocol: fixed[v4::PROTOCOL],
+            length: word(fixed, v4::LENGTH),
+            header_len: header_len as u16,
+            fragment: word(fixed, v4::FLAGS),
+            source: array::<4>(fixed, v4::SOURCE).into(),
+            destination: array::<4>(fixed, v4::DESTINATION).into(),
+        })
+    }
+
+    #[inline(always)]
+    fn parse_v6(packet: &[u8]) -> Result<Self, Malformed> {
+        let fixed: &[u8; v6::LEN] = packet.first_chunk().ok_or(Malformed::Truncated)?;
+        if fixed[0] >> 4 != 6 {
+            return Err(Malformed::Version);
+        }
+        let (protocol, header_len) = match fixed[v6::NEXT_HEADER] {
+            v6::HOP_BY_HOP => after_hop_by_hop(packet)?,
+            protocol => (protocol, v6::LEN as u16),
+        };
+        Ok(Self {
+            version: Version::V6,
+            ttl: fixed[v6::HOP_LIMIT],
+            protocol,
+            length: word(fixed, v6::LENGTH),
+            header_len,
+            fragment: v4::DONT_FRAGMENT,
+            source: array::<16>(fixed, v6::SOURCE).into(),
+            destination: array::<16>(fixed, v6::DESTINATION).into(),
+        })
+    }
+
+    /// The source and destination of a packet that has not been checked, for prefetching.
+    #[inline(always)]
+    pub fn peek_addresses(version: Version, packet: &[u8]) -> Option<(IpAddr, IpAddr)> {
+        Some(match version {
+            Version::V4 => {
+                let fixed = packet.first_chunk::<{ v4::LEN }>()?;
+                (array::<4>(fixed, v4::SOURCE).into(), array::<4>(fixed, v4::DESTINATION).into())
+            }
+            Version::V6 => {
+                let fixed = packet.first_chunk::<{ v6::LEN }>()?;
+                (array::<16>(fixed, v6::SOURCE).into(), array::<16>(fixed, v6::DESTINATION).into())
+            }
+        })
+    }
+
+    /// The IP version.
+    #[inline]
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    /// The TTL or hop limit.
+    #[inline]
+    pub fn ttl(&self) -> u8 {
+        self.ttl
+    }
+
+    /// The protocol that follows the header.
+    #[inline]
+    pub fn protocol(&self) -> u8 {
+        self.protocol
+    }
+
+    /// The header's own length field.
+    #[inline]
+    pub fn length(&self) -> u16 {
+        self.length
+    }
+
+    /// The size of the whole packet.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.version.packet_size(self.length) as usize
+    }
+
+    /// Where the FAIR header is, or would go.
+    #[inline]
+    pub fn header_len(&self) -> usize {
+        self.header_len.into()
+    }
+
+    /// The source address.
+    #[inline]
+    pub fn source(&self) -> IpAddr {
+        self.source
+    }
+
+    /// The destination address.
+    #[inline]
+    pub fn destination(&self) -> IpAddr {
+        self.destination
+    }
+
+    /// Whether a router may fragment the packet.
+    #[inline]
+    pub fn may_fragment(&self) -> bool {
+        self.fragment & v4::DONT_FRAGMENT == 0
+    }
+
+    #[inline]
+    pub(crate) fn is_later_fragment(&self) -> bool {
+        self.fragment & v4::OFFSET != 0
+    }
+
+    /// What follows the header in `packet`, without the link's padding.
+    #[inline]
+    pub fn payload<'a>(&self, packet: &'a [u8]) -> &'a [u8] {
+        packet.get(self.header_len()..self.size().min(packet.len())).unwrap_or_default()
+    }
+
+    /// Takes one off the TTL in `packet`, and mends the checksum (RFC 1624).
+    #[inline(always)]
+    pub fn decrement_ttl(&self, packet: &mut [u8]) {
+        let Some(fixed) = packet.first_chunk_mut::<{ v4::LEN }>() else { return };
+        match self.version {
+            Version::V4 => {
+                fixed[v4::TTL] = self.ttl.wrapping_sub(1);
+                let sum = u32::from(word(fixed, v4::CHECKSUM)) + 0x0100;
+                set_word(fixed, v4::CHECKSUM, (sum + u32::from(sum >= 0xffff)) as u16);
+            }
+            Version::V6 => fixed[v6::HOP_LIMIT] = self.ttl.wrapping_sub(1),
+        }
+    }
+
+    /// Writes new values into `header`, which holds exactly this header's bytes.
+    #[inline(always)]
+    pub(crate) fn rewrite(&self, header: &mut [u8], protocol: u8, length: u16, fragment: u16) {
+        match self.version {
+            Version::V4 => {
+                let Some((fixed, options)) = header.split_first_chunk_mut::<{ v4::LEN }>() else {
+                    return;
+                };
+                // Summed from the old words, since reading back fresh stores stalls the CPU.
+                let new = [length, fragment, u16::from_be_bytes([fixed[v4::TTL], protocol])];
+                let kept = [&fixed[..2], &fixed[4..6], &fixed[v4::SOURCE..]].map(checksum::sum);
+                let sum = kept.iter().sum::<u64>()
+                    + new.iter().map(|word| u64::from(word.to_be())).sum::<u64>()
+                    + if options.is_empty() { 0 } else { checksum::sum(options) };
+                set_word(fixed, v4::LENGTH, length);
+                set_word(fixed, v4::FLAGS, fragment);
+                fixed[v4::PROTOCOL] = protocol;
+                fixed[v4::CHECKSUM..][..2].copy_from_slice(&checksum::field(sum));
+            }
+            Version::V6 => {
+                let Some((fixed, hop_by_hop)) = header.split_first_chunk_mut::<{ v6::LEN }>()
+                else {
+                    return;
+                };
+                set_word(fixed, v6::LENGTH, length);
+                *hop_by_hop.first_mut().unwrap_or(&mut fixed[v6::NEXT_HEADER]) = protocol;
+            }
+        }
+    }
+}
+
+#[cold]
+fn ipv4_options(packet: &[u8]) -> Result<&[u8], Malformed> {
+    match packet.first() {
+        Some(first @ 0x45..=0x4f) => {
+            packet.get(v4::LEN..usize::from(first & 0x0f) * 4).ok_or(Malformed::Truncated)
+        }
+        Some(0x40..=0x44) => Err(Malformed::Length),
+        _ => Err(Malformed::Version),
+    }
+}
+
+#[cold]
+fn after_hop_by_hop(packet: &[u8]) -> Result<(u8, u16), Malformed> {
+    let Some(&[protocol, units, ..]) = packet.get(v6::LEN..) else {
+        return Err(Malformed::Truncated);
+    };
+    let end = v6::LEN + (usize::from(units) + 1) * 8;
+    if end > packet.len() { Err(Malformed::Truncated) } else { Ok((protocol, end as u16)) }
+}
+
+// These take positions that are constants inside a length that the caller has checked.
+
+#[inline(always)]
+pub(crate) fn array<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+    let mut array = [0; N];
+    array.copy_from_slice(&bytes[at..at + N]);
+    array
+}
+
+#[inline(always)]
+pub(crate) fn word(bytes: &[u8], at: usize) -> u16 {
+    u16::from_be_bytes(array(bytes, at))
+}
+
+#[inline(always)]
+pub(crate) fn set_word(bytes: &mut [u8], at: usize, value: u16) {
+    bytes[at..at + 2].copy_from_slice(&value.to_be_bytes());
+}

@@ -1,0 +1,134 @@
+//! Abnormal packets that a policy can forbid.
+
+use core::{fmt, ops::BitOr, str::FromStr};
+
+use crate::IpHeader;
+use crate::chain::{self, ChainEnd};
+
+const TCP: u8 = 6;
+const TCP_FLAGS_AT: usize = 13;
+const FIN: u8 = 0x01;
+const SYN: u8 = 0x02;
+const PSH: u8 = 0x08;
+const URG: u8 = 0x20;
+/// The six flags of RFC 793. The two ECN bits make no segment more or less normal.
+const CONTROL_FLAGS: u8 = 0x3f;
+
+/// A set of abnormal shapes. Most packets have none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Shapes(u8);
+
+const NAMES: [(Shapes, &str); 4] = [
+    (Shapes::CHRISTMAS_TREE, "christmas-tree"),
+    (Shapes::NULL_FLAGS, "null-flags"),
+    (Shapes::SYN_FIN, "syn-fin"),
+    (Shapes::OPAQUE, "opaque"),
+];
+
+impl Shapes {
+    /// An ordinary packet.
+    pub const NONE: Self = Self(0);
+    /// TCP with FIN, PSH and URG.
+    pub const CHRISTMAS_TREE: Self = Self(1);
+    /// TCP with no flag.
+    pub const NULL_FLAGS: Self = Self(2);
+    /// TCP with SYN and FIN.
+    pub const SYN_FIN: Self = Self(4);
+    /// A header chain too long or too cut to tell.
+    pub const OPAQUE: Self = Self(8);
+    /// Every shape.
+    pub const ALL: Self = Self(15);
+
+    /// The shapes of a packet that has no FAIR header.
+    #[inline(always)]
+    pub fn of(ip: &IpHeader, packet: &[u8]) -> Self {
+        Self::of_payload(ip.protocol(), ip.payload(packet), ip.is_later_fragment())
+    }
+
+    #[inline(always)]
+    pub(crate) fn of_payload(protocol: u8, payload: &[u8], later_fragment: bool) -> Self {
+        if protocol == TCP && !later_fragment {
+            Self::of_tcp(payload)
+        } else if chain::is_extension(protocol) && !later_fragment {
+            Self::of_chain(protocol, payload)
+        } else {
+            Self::NONE
+        }
+    }
+
+    #[cold]
+    fn of_chain(protocol: u8, payload: &[u8]) -> Self {
+        match chain::follow(protocol, payload) {
+            ChainEnd::Transport(TCP, segment) => Self::of_tcp(segment),
+            ChainEnd::Transport(..) | ChainEnd::LaterFragment => Self::NONE,
+            ChainEnd::Unknown => Self::OPAQUE,
+        }
+    }
+
+    #[inline]
+    fn of_tcp(segment: &[u8]) -> Self {
+        let Some(flags) = segment.get(TCP_FLAGS_AT) else { return Self::OPAQUE };
+        let when = |holds: bool, shape: Self| if holds { shape } else { Self::NONE };
+        when(!flags & (FIN | PSH | URG) == 0, Self::CHRISTMAS_TREE)
+            | when(flags & CONTROL_FLAGS == 0, Self::NULL_FLAGS)
+            | when(!flags & (SYN | FIN) == 0, Self::SYN_FIN)
+    }
+
+    /// The set with these bits, if all of them are known.
+    #[inline]
+    pub fn from_bits(bits: u8) -> Option<Self> {
+        (bits & !Self::ALL.0 == 0).then_some(Self(bits))
+    }
+
+    /// The byte that MACs and policies hold.
+    #[inline]
+    pub fn bits(self) -> u8 {
+        self.0
+    }
+
+    /// Whether the two sets share a shape.
+    #[inline]
+    pub fn intersects(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    /// The name of each shape in the set.
+    pub fn names(self) -> impl Iterator<Item = &'static str> {
+        NAMES.into_iter().filter(move |(shape, _)| self.intersects(*shape)).map(|(_, name)| name)
+    }
+}
+
+impl BitOr for Shapes {
+    type Output = Self;
+
+    #[inline]
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+/// Text that names no shape.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("not a list of shapes: write none, all, or any of {}", Shapes::ALL)]
+#[non_exhaustive]
+pub struct ShapeError;
+
+impl FromStr for Shapes {
+    type Err = ShapeError;
+
+    fn from_str(text: &str) -> Result<Self, ShapeError> {
+        text.split(',').try_fold(Self::NONE, |set, word| {
+            let mut known = NAMES.into_iter().chain([(Self::NONE, "none"), (Self::ALL, "all")]);
+            let found = known.find(|(_, name)| name.eq_ignore_ascii_case(word.trim()));
+            found.map(|(shape, _)| set | shape).ok_or(ShapeError)
+        })
+    }
+}
+
+impl fmt::Display for Shapes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut names = self.names();
+        f.write_str(names.next().unwrap_or("none"))?;
+        names.try_for_each(|name| write!(f, ", {name}"))
+    }
+}

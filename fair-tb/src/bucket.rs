@@ -1,0 +1,103 @@
+//! The token bucket, kept as the time at which it was or will be empty.
+//!
+//! In that form it needs no refill step and no division, and no silence is long enough to
+//! overflow it.
+
+use core::time::Duration;
+
+use crate::clock::NANOS;
+use crate::{Bytes, Rate, Time};
+
+/// The paper's token bucket parameters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limit {
+    /// CIR, the committed information rate.
+    pub rate: Rate,
+    /// CBS, the committed burst size.
+    pub burst: Bytes,
+}
+
+impl Limit {
+    /// The most that may be sent in so many consecutive seconds.
+    pub fn permitted(self, seconds: u32) -> Bytes {
+        Bytes(self.rate.0.saturating_mul(seconds.into()).saturating_add(self.burst.0))
+    }
+
+    /// The same rate, with a burst that is larger by `slack` of it.
+    pub fn with_slack(self, slack: Duration) -> Self {
+        let extra = u128::from(self.rate.0) * u128::from(Time::from(slack).0) / u128::from(NANOS);
+        let burst = self.burst.0.saturating_add(extra.try_into().unwrap_or(u64::MAX));
+        Self { burst: Bytes(burst), ..self }
+    }
+}
+
+/// A byte lasts 0.02 ns at 400 Gbit/s, so time is kept in ticks of 2^-32 ns.
+const TICK_BITS: u32 = 32;
+/// Keeps the product of a burst and the ticks for each byte inside an `i128`.
+const MAX_BURST: u64 = 1 << 62;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Bucket {
+    empty_at: i128,
+    ticks_per_byte: u64,
+    burst: u64,
+}
+
+#[inline]
+fn ticks(time: Time) -> i128 {
+    i128::from(time.0) << TICK_BITS
+}
+
+impl Bucket {
+    /// A full bucket, or with a rate of zero one that never holds anything.
+    pub(crate) fn new(limit: Limit) -> Self {
+        // Rounding up errs toward sending less.
+        let ticks_per_byte = (NANOS << TICK_BITS).div_ceil(limit.rate.0.max(1));
+        let burst = if limit.rate.0 == 0 { 0 } else { limit.burst.0.min(MAX_BURST) };
+        Self { empty_at: i128::MIN, ticks_per_byte, burst }
+    }
+
+    #[inline]
+    pub(crate) fn can_hold(&self, size: u32) -> bool {
+        u64::from(size) <= self.burst
+    }
+
+    pub(crate) fn empty(&mut self, at: Time) {
+        self.empty_at = self.empty_at.max(ticks(at));
+    }
+
+    /// Takes `size` tokens at the first time from `now` to `latest` that has them.
+    #[inline(always)]
+    pub(crate) fn take(&mut self, now: Time, latest: Time, size: u32) -> Option<Time> {
+        let lasts = |bytes: u64| (u128::from(bytes) * u128::from(self.ticks_per_byte)) as i128;
+        let paid_at = self.empty_at.max(ticks(now) - lasts(self.burst)) + lasts(size.into());
+        if paid_at > ticks(latest) {
+            return None;
+        }
+        self.empty_at = paid_at;
+        if paid_at <= ticks(now) {
+            Some(now)
+        } else {
+            Some(Time((paid_at as u128).div_ceil(1 << TICK_BITS) as u64))
+        }
+    }
+}
+
+/// A token bucket that says yes or no.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Policer(Bucket);
+
+impl Policer {
+    /// A full bucket.
+    pub fn new(limit: Limit) -> Self {
+        Self(Bucket::new(limit))
+    }
+
+    /// Whether `size` bytes conform now; if so they are paid for. A clock that goes back costs
+    /// at most one burst.
+    #[inline]
+    pub fn admit(&mut self, now: Time, size: u32) -> bool {
+        self.0.empty_at = self.0.empty_at.min(ticks(now));
+        self.0.take(now, now, size).is_some()
+    }
+}

@@ -1,0 +1,92 @@
+//! The source's side of a channel: when each packet may leave, and under which number.
+
+use core::ops::Range;
+
+use fair_wire::Seconds;
+
+use crate::bucket::Bucket;
+use crate::{Bytes, Limit, Rate, Share, Time};
+
+/// Gives out departure times and sequence numbers that can never add up to a violation.
+///
+/// It limits by stamped time and never returns to an earlier second, so a clock that steps back
+/// makes it wait. Keep one for as long as its policy is valid; if it is lost, call
+/// [`restart`](Self::restart) on the new one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Shaper {
+    bucket: Bucket,
+    second: Seconds,
+    sequence: u32,
+    sequences: Range<u32>,
+}
+
+/// A packet's place on its channel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Turn {
+    /// When it may leave.
+    pub departure: Time,
+    /// The second to stamp it with.
+    pub second: Seconds,
+    /// Its sequence number.
+    pub sequence: u32,
+}
+
+/// Why a packet gets no [`Turn`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// It would have to wait too long.
+    OverRate,
+    /// It is larger than this sender's share of the burst size.
+    LargerThanBurst,
+    /// The clock has not reached the last second stamped.
+    ClockBehind,
+    /// This second's sequence numbers are used up.
+    OutOfSequence,
+}
+
+impl Shaper {
+    /// A full bucket, for a policy under which nothing was ever stamped.
+    pub fn new(limit: Limit, share: Share) -> Self {
+        let own =
+            Limit { rate: Rate(share.of(limit.rate.0)), burst: Bytes(share.of(limit.burst.0)) };
+        let sequences = share.sequences();
+        Self { bucket: Bucket::new(own), second: Seconds(0), sequence: sequences.start, sequences }
+    }
+
+    /// Stamps nothing before `from`, and has an empty bucket then. After a restart, `from` must
+    /// be later than every second stamped before.
+    pub fn restart(&mut self, from: Seconds) {
+        self.bucket.empty(from.into());
+        self.enter(from);
+    }
+
+    /// Books the earliest departure from `now` to `latest` for a packet of `size` bytes. The
+    /// caller holds the packet until then; one with no queue passes `now` twice.
+    #[inline(always)]
+    pub fn reserve(&mut self, now: Time, latest: Time, size: u32) -> Result<Turn, Refusal> {
+        let now = now.max(self.second.into());
+        if now > latest {
+            return Err(Refusal::ClockBehind);
+        }
+        if !self.bucket.can_hold(size) {
+            return Err(Refusal::LargerThanBurst);
+        }
+        let departure = self.bucket.take(now, latest, size).ok_or(Refusal::OverRate)?;
+        self.enter(departure.second());
+        let sequence = self.sequence;
+        if sequence == self.sequences.end {
+            return Err(Refusal::OutOfSequence);
+        }
+        self.sequence += 1;
+        Ok(Turn { departure, second: self.second, sequence })
+    }
+
+    #[inline]
+    fn enter(&mut self, second: Seconds) {
+        if second > self.second {
+            (self.second, self.sequence) = (second, self.sequences.start);
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The first steps of a policy: the source's request, each transit AS's endorsement, and the
+//! destination's grant.
+
+use fair_crypto::{Label, Master, SecretKeys};
+use fair_tb::Rate;
+use fair_wire::{Asn, Period, Prefix, Seconds, Tag};
+
+use crate::encoding::{self, Kind, Reader, Signed, Writer};
+use crate::terms::timely;
+use crate::{Checker, Error, Grant, MAX_VALIDITY, Path, PrefixList, Terms, Trust};
+
+const ASN_LEN: usize = 4;
+const MAC_LEN: usize = 16;
+
+/// What a source asks for.
+#[derive(Clone, Copy, Debug)]
+pub struct Proposal<'a> {
+    /// The whole AS path.
+    pub path: &'a Path,
+    /// The policy's first second.
+    pub start: Seconds,
+    /// Any tag but [`Tag::DEFAULT`].
+    pub tag: Tag,
+    /// The rate it would like.
+    pub rate: Rate,
+    /// Its own prefixes: in order, none covering another.
+    pub sources: &'a [Prefix],
+    /// The destination's prefixes, likewise.
+    pub destinations: &'a [Prefix],
+}
+
+/// A signed [`Proposal`] with the endorsements so far. Parsing checks the form, not the signature.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request<'a> {
+    /// The whole AS path.
+    pub path: Path,
+    /// The policy's first second.
+    pub start: Seconds,
+    /// The tag that packets carry.
+    pub tag: Tag,
+    /// The rate that the source would like.
+    pub rate: Rate,
+    /// The source's prefixes.
+    pub sources: PrefixList<'a>,
+    /// The destination's prefixes.
+    pub destinations: PrefixList<'a>,
+    /// The source's X25519 key, so that K_SD outlives a change of identity.
+    pub exchange_key: [u8; 32],
+    signed: Signed,
+    endorsements: usize,
+    bytes: &'a [u8],
+}
+
+impl<'a> Request<'a> {
+    /// Step 1, by the source.
+    pub fn write<'o>(
+        proposal: &Proposal<'_>,
+        keys: &SecretKeys,
+        out: &'o mut [u8],
+    ) -> Result<&'o [u8], Error> {
+        let writer = proposal.path.write(Writer::new(out, Kind::Request));
+        let writer = writer.u32(proposal.start.0).bytes(&[proposal.tag.0]).u64(proposal.rate.0);
+        let writer = PrefixList::write(proposal.sources, writer)?;
+        let writer = PrefixList::write(proposal.destinations, writer)?;
+        let bytes = writer.bytes(&keys.public().exchange).sign(Label::Request, keys)?;
+        Request::parse(bytes).map(|_| bytes)
+    }
+
+    /// Reads a request.
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
+        let mut reader = Reader::new(bytes, Kind::Request)?;
+        let request = Self::read(&mut reader)?;
+        reader.finish().map(|()| request)
+    }
+
+    pub(crate) fn read(reader: &mut Reader<'a>) -> Result<Self, Error> {
+        let path = Path::read(reader)?;
+        let (start, tag, rate) = (Seconds(reader.u32()?), Tag(reader.u8()?), Rate(reader.u64()?));
+        if tag == Tag::DEFAULT {
+            return Err(Error::Invalid("tag 0 is the default policy's"));
+        }
+        let (sources, destinations) = (PrefixList::read(reader)?, PrefixList::read(reader)?);
+        let (exchange_key, signed) = (reader.array()?, reader.signed(Label::Request)?);
+        let mut endorsements = 0;
+        for transit in path.transits() {
+            if reader.is_done() {
+                break;
+            }
+            if reader.asn()? != transit {
+                return Err(Error::Invalid("the endorsements do not match the path"));
+            }
+            reader.bytes(MAC_LEN)?;
+            endorsements += 1;
+        }
+        let bytes = reader.read();
+        Ok(Self {
+            path,
+            start,
+            tag,
+            rate,
+            sources,
+            destinations,
+            exchange_key,
+            signed,
+            endorsements,
+            bytes,
+        })
+    }
+
+    /// The transit AS that must endorse next, if any.
+    pub fn awaits(&self) -> Option<Asn> {
+        self.path.transits().nth(self.endorsements)
+    }
+
+    /// Step 2, by each transit AS in turn. It need keep nothing.
+    pub fn endorse<'o>(
+        &self,
+        checker: &Checker<'_, impl Trust>,
+        is_neighbour: impl FnOnce(Asn) -> bool,
+        master: &Master,
+        out: &'o mut [u8],
+    ) -> Result<&'o [u8], Error> {
+        if self.path.slot(checker.asn)? < self.endorsements {
+            return Err(Error::AlreadyEndorsed(checker.asn));
+        }
+        if let Some(earlier) = self.awaits().filter(|next| *next != checker.asn) {
+            return Err(Error::AwaitsEndorsement(earlier));
+        }
+        let neighbour = self.path.before(checker.asn);
+        if !is_neighbour(neighbour) {
+            return Err(Error::NotNeighbour(neighbour));
+        }
+        self.verify(checker)?;
+        self.may_proceed(checker, self.start.plus(MAX_VALIDITY))?;
+        let writer = Writer::extending(out, Kind::Request, self.bytes).u32(checker.asn.0);
+        let mac = master.control_key().endorse(&writer.digest(Label::Endorsement)?);
+        writer.bytes(&mac).finish()
+    }
+
+    /// Step 3, by the destination.
+    pub fn grant<'o>(
+        &self,
+        checker: &Checker<'_, impl Trust>,
+        terms: &Terms,
+        keys: &SecretKeys,
+        out: &'o mut [u8],
+    ) -> Result<&'o [u8], Error> {
+        checker.is(self.path.destination())?;
+        if let Some(transit) = self.awaits() {
+            return Err(Error::AwaitsEndorsement(transit));
+        }
+        self.verify(checker)?;
+        self.may_proceed(checker, terms.expiry)?;
+        let writer = terms.write(Writer::extending(out, Kind::Grant, self.bytes));
+        let bytes = writer.bytes(&keys.public().exchange).sign(Label::Grant, keys)?;
+        Grant::parse(bytes).map(|_| bytes)
+    }
+
+    /// Checks the source's signature, and that each end's prefixes are its own.
+    pub fn verify(&self, checker: &Checker<'_, impl Trust>) -> Result<(), Error> {
+        checker.signer_with(self.path.source(), &self.exchange_key, self.start, &self.signed)?;
+        checker.owner(self.path.source(), self.sources)?;
+        checker.owner(self.path.destination(), self.destinations)
+    }
+
+    /// Checks that the endorsement of `transit` was made with one of `masters`.
+    pub fn verify_endorsement(&self, transit: Asn, masters: &[Master]) -> Result<(), Error> {
+        let later = self.endorsements.checked_sub(self.path.slot(transit)? + 1);
+        let later = later.ok_or(Error::AwaitsEndorsement(transit))?;
+        let through_own = &self.bytes[..self.bytes.len() - later * (ASN_LEN + MAC_LEN)];
+        let (covered, mac) = through_own.split_last_chunk().ok_or(Error::Truncated)?;
+        let digest = encoding::digest(Label::Endorsement, covered);
+        let is_own = masters.iter().any(|master| master.control_key().endorsed(&digest, mac));
+        is_own.then_some(()).ok_or(Error::Endorsement(transit))
+    }
+
+    /// The checks that hold only while a policy is set up. An AS that starts to cooperate later
+    /// must not void the policies made before.
+    pub(crate) fn may_proceed(
+        &self,
+        checker: &Checker<'_, impl Trust>,
+        expiry: Seconds,
+    ) -> Result<(), Error> {
+        timely(Period { start: self.start, end: expiry }, checker.now)?;
+        let mut unflagged = self.path.hops().iter().filter(|hop| !hop.cooperates);
+        let hidden = unflagged.find(|hop| checker.trust.identities(hop.asn).next().is_some());
+        hidden.map_or(Ok(()), |hop| Err(Error::Unflagged(hop.asn)))
+    }
+}

@@ -1,0 +1,138 @@
+//! A transit AS checks its own marks in a protest (paper, "Verifying Proofs of Misbehavior").
+
+use fair_crypto::{BATCH, KEY_PERIOD, Kernel, MacKey, MarkBatch, Master, Origin};
+use fair_policy::{Checker, PROTEST_MARGIN, PrefixList, Trust};
+use fair_wire::{Asn, Net, Period, Seconds, Tag};
+
+use crate::{Decoder, Error, Protest, Record, Report, Tally};
+
+/// One pass over a protest's records.
+#[derive(Debug)]
+pub struct Examination<'a> {
+    decoder: Decoder,
+    marks: MarkCheck<'a>,
+}
+
+impl<'a> Examination<'a> {
+    /// Refuses a protest that this AS must not answer.
+    ///
+    /// `examined_until` is the end of the last window that it examined for the same source,
+    /// destination and tag. Store this window's end durably before a verdict leaves, or the
+    /// destination can ask again and learn marks from the answers.
+    pub fn new(
+        protest: &Protest<'a>,
+        checker: &Checker<'_, impl Trust>,
+        masters: &'a [Master],
+        examined_until: Option<Seconds>,
+    ) -> Result<Self, Error> {
+        let (request, window) = (&protest.policy.request, protest.window);
+        let slot = request.path.slot(checker.asn)?;
+        protest.verify(checker)?;
+        request.verify_endorsement(checker.asn, masters)?;
+        if window.end > checker.now {
+            return Err(Error::NotEnded);
+        }
+        if window.start < checker.now.minus(PROTEST_MARGIN) {
+            return Err(Error::TooOld);
+        }
+        if let Some(end) = examined_until.filter(|end| window.start < *end) {
+            return Err(Error::AlreadyExamined(end));
+        }
+        let marks = MarkCheck {
+            masters,
+            kernel: Kernel::fastest(),
+            slot,
+            neighbour: request.path.before(checker.asn),
+            tag: request.tag,
+            window,
+            sources: Membership { prefixes: request.sources, last: None },
+            destinations: Membership { prefixes: request.destinations, last: None },
+            key: None,
+            batch: MarkBatch::new(),
+            waiting: heapless::Vec::new(),
+            tally: Tally::new(protest.policy.terms, slot),
+        };
+        Ok(Self { decoder: protest.decoder(), marks })
+    }
+
+    /// Takes the next bytes after the protest's head, in pieces of any size.
+    pub fn feed(&mut self, piece: &[u8]) -> Result<(), Error> {
+        self.decoder.feed(piece, |record| self.marks.add(record))
+    }
+
+    /// Checks that the records were the signed ones, and gives the counts.
+    pub fn finish(mut self) -> Result<Report, Error> {
+        self.decoder.finish()?;
+        self.marks.flush();
+        Ok(self.marks.tally.finish())
+    }
+}
+
+/// Recomputes marks a batch at a time, and tallies the records in their order.
+#[derive(Debug)]
+struct MarkCheck<'a> {
+    masters: &'a [Master],
+    kernel: Kernel,
+    slot: usize,
+    neighbour: Asn,
+    tag: Tag,
+    window: Period,
+    sources: Membership<'a>,
+    destinations: Membership<'a>,
+    /// The key period of the waiting records, and its key.
+    key: Option<(u32, MacKey)>,
+    batch: MarkBatch,
+    waiting: heapless::Vec<Record, BATCH>,
+    tally: Tally,
+}
+
+impl MarkCheck<'_> {
+    #[inline(always)]
+    fn add(&mut self, record: &Record) {
+        let Record { time, source, destination, .. } = *record;
+        let is_in_scope = self.window.contains(time)
+            && self.sources.contains(source)
+            && self.destinations.contains(destination);
+        if !is_in_scope {
+            self.flush();
+            return self.tally.add(record, false);
+        }
+        if self.key.as_ref().is_none_or(|(period, _)| *period != time.0 / KEY_PERIOD) {
+            self.flush();
+            let master = Master::in_force(self.masters, time);
+            self.key = master.map(|master| (time.0 / KEY_PERIOD, master.mark_key(time)));
+        }
+        let origin = Origin { source, destination, neighbour: self.neighbour };
+        self.batch.push(&origin, &record.fields(self.tag), record.slots[self.slot] >> 4);
+        self.waiting.extend([*record]);
+        if self.waiting.is_full() {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        if let Some((_, key)) = &self.key {
+            for (record, mark) in self.waiting.iter().zip(self.batch.finish(self.kernel, key)) {
+                self.tally.add(record, record.slots[self.slot] == mark);
+            }
+        }
+        self.waiting.clear();
+    }
+}
+
+/// Remembers the last network found, since a flood repeats them.
+#[derive(Debug)]
+struct Membership<'a> {
+    prefixes: PrefixList<'a>,
+    last: Option<Net>,
+}
+
+impl Membership<'_> {
+    #[inline]
+    fn contains(&mut self, net: Net) -> bool {
+        if self.last != Some(net) {
+            self.last = self.prefixes.contains(net).then_some(net);
+        }
+        self.last.is_some()
+    }
+}

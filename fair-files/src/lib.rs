@@ -1,0 +1,20 @@
+//! Files as FAIR's tools handle them: written atomically, read within a limit, and named in
+//! every error.
+//!
+//! ```
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("note");
+//! fair_files::write(&path, b"whole or absent")?;
+//! assert_eq!(fair_files::read(&path, 100)?, b"whole or absent");
+//! assert!(fair_files::read(&path, 5).is_err());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod atomic;
+mod error;
+mod read;
+pub mod settings;
+
+pub use atomic::{AtomicFile, lock, write, write_secret};
+pub use error::{At, Error, printable};
+pub use read::{decompress, open, read, read_text};

@@ -13,6 +13,7 @@
 mod atomic;
 mod error;
 mod read;
+pub mod sealed;
 pub mod settings;
 
 pub use atomic::{AtomicFile, lock, write, write_secret};

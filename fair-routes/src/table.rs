@@ -1,0 +1,102 @@
+//! The table and its lookups.
+
+use std::net::IpAddr;
+
+use fair_wire::Asn;
+use ipnet::IpNet;
+
+/// How one prefix is reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Route<'a> {
+    /// The prefix, of any length.
+    pub prefix: IpNet,
+    /// The next router, if the source of the table names one.
+    pub next_hop: Option<IpAddr>,
+    /// The AS path as far as it is known, neighbour first, without prepending. It is empty for
+    /// the AS's own routes and for a plain list of prefixes, and stops before an AS_SET.
+    pub path: &'a [Asn],
+    /// The AS that originates the prefix, if another AS does and it is known.
+    pub origin: Option<Asn>,
+}
+
+impl<'a> Route<'a> {
+    /// A route with no next hop, originated by the last AS of `path`.
+    pub fn new(prefix: IpNet, path: &'a [Asn]) -> Self {
+        Self { prefix, next_hop: None, path, origin: path.last().copied() }
+    }
+
+    /// Whether the path is known all the way to the origin.
+    pub fn has_whole_path(&self) -> bool {
+        self.origin.is_some() && self.origin == self.path.last().copied()
+    }
+}
+
+/// All of a route but its prefix. Many prefixes share one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Way {
+    pub(crate) next_hop: Option<IpAddr>,
+    pub(crate) path: Box<[Asn]>,
+    pub(crate) origin: Option<Asn>,
+}
+
+/// One route for each prefix.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct RouteTable {
+    /// In strict order, each with an index into `ways`.
+    pub(crate) prefixes: Vec<(IpNet, u32)>,
+    pub(crate) ways: Vec<Way>,
+    /// In strict order.
+    pub(crate) cooperating: Vec<Asn>,
+}
+
+impl RouteTable {
+    /// How many prefixes it holds.
+    pub fn len(&self) -> usize {
+        self.prefixes.len()
+    }
+
+    /// Whether it holds none.
+    pub fn is_empty(&self) -> bool {
+        self.prefixes.is_empty()
+    }
+
+    /// Every route: IPv4 first, by address, and each prefix before those that it covers.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Route<'_>> + Clone {
+        self.prefixes.iter().map(|entry| self.route(entry))
+    }
+
+    /// The route with the longest prefix that holds `address`.
+    pub fn lookup(&self, address: IpAddr) -> Option<Route<'_>> {
+        self.covering(address.into()).next()
+    }
+
+    /// The routes that hold all of `prefix`, longest first.
+    pub fn covering(&self, prefix: IpNet) -> impl Iterator<Item = Route<'_>> {
+        std::iter::successors(Some(prefix.trunc()), IpNet::supernet).filter_map(|wider| {
+            let found = self.prefixes.binary_search_by_key(&wider, |(prefix, _)| *prefix);
+            Some(self.route(&self.prefixes[found.ok()?]))
+        })
+    }
+
+    /// The routes whose origin is `asn`, in the order of [`iter`](Self::iter).
+    pub fn originated_by(&self, asn: Asn) -> impl Iterator<Item = Route<'_>> {
+        self.iter().filter(move |route| route.origin == Some(asn))
+    }
+
+    /// Whether `asn` announces the [community](crate::COMMUNITY). One route that shows it is
+    /// enough, since ASes on the way strip communities from others.
+    pub fn cooperates(&self, asn: Asn) -> bool {
+        self.cooperating.binary_search(&asn).is_ok()
+    }
+
+    /// All ASes that do, in order.
+    pub fn cooperating(&self) -> &[Asn] {
+        &self.cooperating
+    }
+
+    fn route(&self, &(prefix, way): &(IpNet, u32)) -> Route<'_> {
+        let Way { next_hop, path, origin } = &self.ways[way as usize];
+        Route { prefix, next_hop: *next_hop, path, origin: *origin }
+    }
+}

@@ -175,6 +175,21 @@ impl<'a> Request<'a> {
         is_own.then_some(()).ok_or(Error::Endorsement(transit))
     }
 
+    /// Whether `transit` must never examine one second under both this request and `other`.
+    ///
+    /// That holds for the same source, destination and tag, and wherever one mark could be valid
+    /// under both. A mark does not name the source AS, and a network can have two owners, so a
+    /// verdict on one owner's traffic would tell the destination the marks of the other's.
+    pub fn shares_windows_with(&self, other: &Request<'_>, transit: Asn) -> bool {
+        let ends = |request: &Request<'_>| (request.path.source(), request.path.destination());
+        let shares_marks = || {
+            self.path.before(transit) == other.path.before(transit)
+                && self.sources.overlaps(other.sources)
+                && self.destinations.overlaps(other.destinations)
+        };
+        self.tag == other.tag && (ends(self) == ends(other) || shares_marks())
+    }
+
     /// The checks that hold only while a policy is set up. An AS that starts to cooperate later
     /// must not void the policies made before.
     pub(crate) fn may_proceed(

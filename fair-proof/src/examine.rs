@@ -16,9 +16,10 @@ pub struct Examination<'a> {
 impl<'a> Examination<'a> {
     /// Refuses a protest that this AS must not answer.
     ///
-    /// `examined_until` is the end of the last window that it examined for the same source,
-    /// destination and tag. Store this window's end durably before a verdict leaves, or the
-    /// destination can ask again and learn marks from the answers.
+    /// `examined_until` is the end of the last window that it examined under any policy that
+    /// [shares windows](fair_policy::Request::shares_windows_with) with this one. Store this
+    /// window's end durably before a verdict leaves, or the destination can ask again and learn
+    /// marks from the answers.
     pub fn new(
         protest: &Protest<'a>,
         checker: &Checker<'_, impl Trust>,

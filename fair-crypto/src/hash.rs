@@ -23,6 +23,7 @@ pub enum Label {
     Records,
     Protest,
     Verdict,
+    KeyFile,
 }
 
 impl Label {
@@ -42,6 +43,7 @@ impl Label {
             Self::Records => "FAIR v1 records",
             Self::Protest => "FAIR v1 protest",
             Self::Verdict => "FAIR v1 verdict",
+            Self::KeyFile => "FAIR v1 key file",
         }
     }
 

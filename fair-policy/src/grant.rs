@@ -8,7 +8,7 @@ use core::ops::Deref;
 use fair_crypto::{Digest, Label, SecretKeys};
 use fair_wire::Period;
 
-use crate::encoding::{Kind, Reader, Signed, Writer};
+use crate::encoding::{self, Kind, Reader, Signed, Writer};
 use crate::{Checker, Error, Request, Terms, Trust};
 
 /// An endorsed request with the destination's terms. Parsing checks the form, not the signatures.
@@ -43,6 +43,11 @@ impl<'a> Grant<'a> {
     /// The seconds in which packets may be stamped under it.
     pub fn validity(&self) -> Period {
         Period { start: self.request.start, end: self.terms.expiry }
+    }
+
+    /// The [`Policy::id`] that it has once it is accepted.
+    pub fn policy_id(&self) -> Digest {
+        encoding::digest(Label::Acceptance, self.bytes)
     }
 
     /// Checks both ends' signatures and prefixes.

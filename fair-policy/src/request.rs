@@ -131,8 +131,7 @@ impl<'a> Request<'a> {
         if !is_neighbour(neighbour) {
             return Err(Error::NotNeighbour(neighbour));
         }
-        self.verify(checker)?;
-        self.may_proceed(checker, self.start.plus(MAX_VALIDITY))?;
+        self.vet(checker)?;
         let writer = Writer::extending(out, Kind::Request, self.bytes).u32(checker.asn.0);
         let mac = master.control_key().endorse(&writer.digest(Label::Endorsement)?);
         writer.bytes(&mac).finish()
@@ -162,6 +161,12 @@ impl<'a> Request<'a> {
         checker.signer_with(self.path.source(), &self.exchange_key, self.start, &self.signed)?;
         checker.owner(self.path.source(), self.sources)?;
         checker.owner(self.path.destination(), self.destinations)
+    }
+
+    /// [`verify`](Self::verify), and that it is timely and hides no AS known to cooperate.
+    pub fn vet(&self, checker: &Checker<'_, impl Trust>) -> Result<(), Error> {
+        self.verify(checker)?;
+        self.may_proceed(checker, self.start.plus(MAX_VALIDITY))
     }
 
     /// Checks that the endorsement of `transit` was made with one of `masters`.

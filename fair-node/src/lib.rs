@@ -1,0 +1,62 @@
+//! One AS's control plane, kept in a folder: its keys, whom it trusts, its policies, and the
+//! verdicts that it has given.
+//!
+//! A [`Node`] holds the settings, keys and trust that it was opened with, and reads all else from
+//! disk when asked. Any number of processes may share a folder. The time is always an argument.
+//!
+//! ```
+//! use fair_node::{NewNode, NewRequest, Node};
+//! use fair_policy::{Path, Terms};
+//! use fair_wire::{Asn, Seconds, Shapes};
+//!
+//! let (folder, now) = (tempfile::tempdir()?, Seconds(1_800_000_000));
+//! let create = |asn: u32, prefix: &str| {
+//!     let new = NewNode::new(Asn(asn), vec![prefix.parse().unwrap()]);
+//!     Node::create(&folder.path().join(asn.to_string()), &new, now)
+//! };
+//! let (mut source, mut destination) = (create(1, "192.0.2.0/24")?, create(2, "2001:db8::/32")?);
+//! source.pin(destination.identity(), destination.prefixes())?;
+//! destination.pin(source.identity(), source.prefixes())?;
+//!
+//! let limit = fair_tb::Limit { rate: "8Mbit".parse()?, burst: "100kB".parse()? };
+//! let terms = Terms { expiry: now.plus(3600), limit, forbidden: Shapes::NONE };
+//! let request = source.request(&NewRequest::new(Path::new(Asn(1), &[], Asn(2))?, limit.rate), now)?;
+//! let policy = source.accept(&destination.grant(&request, &terms, now)?, now)?;
+//! destination.install(&policy, now)?;
+//! assert_eq!(destination.policies(now)?[0].bytes, policy);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod cases;
+mod channel_keys;
+mod defaults;
+mod error;
+mod folder;
+mod keys;
+mod node;
+mod pins;
+mod policies;
+mod protests;
+mod secret;
+mod settings;
+mod setup;
+mod time;
+mod trust;
+mod verify;
+mod watch;
+
+pub use cases::Penalty;
+pub use error::Error;
+pub use keys::{KEY_RETENTION, MIN_LEAD};
+pub use node::{NewNode, Node};
+pub use pins::Unpin;
+pub use policies::Stored;
+pub use protests::{Concluded, read_head};
+pub use secret::is_secret;
+pub use setup::NewRequest;
+pub use time::{Span, Utc};
+pub use trust::{Trusted, normalise};
+pub use verify::Verified;
+pub use watch::Watch;

@@ -1,0 +1,131 @@
+//! Signing a protest as the destination, and concluding from its verdicts.
+
+use std::io::{ErrorKind, Read};
+use std::path::PathBuf;
+
+use fair_files::settings;
+use fair_policy::Policy;
+use fair_proof::{Body, Conclusion, Error as Refusal, Protest, Verdict};
+use fair_wire::{Asn, Period, Seconds, Tag};
+use serde::{Deserialize, Serialize};
+
+use crate::folder::{self, PROTESTED, VERSION};
+use crate::{Error, Node};
+
+const PIECE_LEN: usize = 1 << 17;
+
+/// What came of a protest.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Concluded {
+    /// What the verdicts say together.
+    pub conclusion: Conclusion,
+    /// The protest's head.
+    pub head: Vec<u8>,
+}
+
+/// How far a channel has been protested: `protested/SOURCE-TAG.toml`.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Cursor {
+    version: u32,
+    until: u32,
+}
+
+/// Reads the head of a protest, for [`Protest::parse`], and not a byte of its records.
+pub fn read_head(input: &mut impl Read) -> Result<Vec<u8>, Error> {
+    let mut head = Vec::new();
+    let mut read_up_to = |len: usize, head: &mut Vec<u8>| {
+        input.by_ref().take((len - head.len()) as u64).read_to_end(head).map_err(Error::Read)
+    };
+    read_up_to(Protest::PREFIX_LEN, &mut head)?;
+    read_up_to(Protest::head_len(&head)?, &mut head)?;
+    Ok(head)
+}
+
+pub(crate) fn stream(
+    mut input: impl Read,
+    mut feed: impl FnMut(&[u8]) -> Result<(), Refusal>,
+) -> Result<(), Error> {
+    let mut piece = vec![0; PIECE_LEN];
+    loop {
+        match input.read(&mut piece) {
+            Ok(0) => return Ok(()),
+            Ok(len) => feed(&piece[..len])?,
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::Read(error)),
+        }
+    }
+}
+
+impl Node {
+    /// The head of a protest over `body`. It is signed by the identity of the window's last
+    /// second, so the same evidence always makes the same protest.
+    pub fn sign_protest(
+        &self,
+        policy: &Policy<'_>,
+        window: Period,
+        body: &Body,
+    ) -> Result<Vec<u8>, Error> {
+        let destination = policy.request.path.destination();
+        if destination != self.asn() {
+            return Err(fair_policy::Error::NotAddressee(destination).into());
+        }
+        let last = self.keys.at(window.end.minus(1));
+        let keys = last.map(|own| &own.keys).or_else(|_| self.keys.named(&policy.exchange_key))?;
+        let mut out = vec![0; policy.bytes().len() + Protest::OVERHEAD];
+        Ok(Protest::write(policy, window, body, keys, &mut out)?.into())
+    }
+
+    /// Checks a whole protest and the verdicts on it, and concludes. At the destination, any
+    /// verdict also moves [`protested_until`](Self::protested_until) past the window.
+    pub fn conclude(
+        &self,
+        mut input: impl Read,
+        verdicts: &[Verdict],
+        now: Seconds,
+    ) -> Result<Concluded, Error> {
+        let head = read_head(&mut input)?;
+        let protest = Protest::parse(&head)?;
+        protest.verify(&self.checker(now))?;
+        let mut decoder = protest.decoder();
+        stream(input, |piece| decoder.feed(piece, |_| {}))?;
+        decoder.finish()?;
+        Ok(Concluded { conclusion: self.conclude_head(&protest, verdicts, now)?, head })
+    }
+
+    /// Like [`conclude`](Self::conclude) without the records, whose hash the verdicts vouch for.
+    pub fn conclude_head(
+        &self,
+        protest: &Protest<'_>,
+        verdicts: &[Verdict],
+        now: Seconds,
+    ) -> Result<Conclusion, Error> {
+        let (checker, request) = (self.checker(now), &protest.policy.request);
+        for (index, verdict) in verdicts.iter().enumerate() {
+            verdict.verify(protest, &checker).map_err(|cause| Error::Verdict { index, cause })?;
+        }
+        let conclusion = Conclusion::draw(protest, verdicts, &checker)?;
+        if request.path.destination() == self.asn() && !verdicts.is_empty() {
+            let (source, tag, until) = (request.path.source(), request.tag, protest.window.end);
+            let _lock = folder::lock(&self.dir.join(PROTESTED))?;
+            if self.protested_until(source, tag)? < Some(until) {
+                let cursor = Cursor { version: VERSION, until: until.0 };
+                folder::save(&self.cursor_path(source, tag), &cursor)?;
+            }
+        }
+        Ok(conclusion)
+    }
+
+    /// The end of the last window of a channel to this AS that got a verdict. Transit ASes refuse
+    /// a window that starts earlier.
+    pub fn protested_until(&self, source: Asn, tag: Tag) -> Result<Option<Seconds>, Error> {
+        let path = self.cursor_path(source, tag);
+        let cursor: Option<Cursor> = folder::if_present(&path, settings::load(&path, VERSION))?;
+        Ok(cursor.map(|cursor| Seconds(cursor.until)))
+    }
+
+    fn cursor_path(&self, source: Asn, tag: Tag) -> PathBuf {
+        self.dir.join(PROTESTED).join(format!("{}-{}.toml", source.0, tag.0))
+    }
+}

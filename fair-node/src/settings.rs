@@ -1,0 +1,69 @@
+//! `node.toml`.
+
+use std::path::Path;
+
+use fair_files::Error;
+use fair_files::settings::{self, Text};
+use fair_wire::{Asn, Prefix};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use crate::folder::VERSION;
+use crate::{NewNode, Span, normalise};
+
+const DEFAULT_PENALTY: Span = Span(600);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(rename = "version")]
+    _version: u32,
+    asn: Text<Asn>,
+    #[serde(default)]
+    prefixes: Vec<Text<Prefix>>,
+    #[serde(default)]
+    neighbours: Vec<Text<Asn>>,
+    penalty: Option<Text<Span>>,
+    // Tables that the crates which own them read and check.
+    #[serde(rename = "evidence")]
+    _evidence: Option<IgnoredAny>,
+    #[serde(rename = "agent")]
+    _agent: Option<IgnoredAny>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) asn: Asn,
+    pub(crate) prefixes: Vec<Prefix>,
+    pub(crate) neighbours: Vec<Asn>,
+    pub(crate) penalty: Span,
+}
+
+impl Settings {
+    pub(crate) fn load(path: &Path) -> Result<Self, Error> {
+        let file: File = settings::load(path, VERSION)?;
+        Ok(Self {
+            asn: file.asn.0,
+            prefixes: normalise(file.prefixes.iter().map(|prefix| prefix.0)),
+            neighbours: file.neighbours.iter().map(|asn| asn.0).collect(),
+            penalty: file.penalty.map_or(DEFAULT_PENALTY, |penalty| penalty.0),
+        })
+    }
+
+    /// Written as text, for the sake of the comments.
+    pub(crate) fn first_text(new: &NewNode) -> String {
+        let prefixes: Vec<_> = new.prefixes.iter().map(Prefix::to_string).collect();
+        let neighbours: Vec<_> = new.neighbours.iter().map(|asn| asn.0).collect();
+        format!(
+            "version = {VERSION}\n\
+             asn = {}\n\n\
+             # This AS's own prefixes, no longer than /24 and /48.\n\
+             prefixes = {prefixes:?}\n\n\
+             # It endorses a policy only if the traffic is to come from one of these ASes.\n\
+             neighbours = {neighbours:?}\n\n\
+             # For how long a source is suspicious after this AS has admitted a protest.\n\
+             penalty = \"{DEFAULT_PENALTY}\"\n",
+            new.asn.0
+        )
+    }
+}

@@ -1,0 +1,200 @@
+//! The steps that set up a policy, each as the node that takes it.
+
+use std::collections::HashSet;
+
+use fair_crypto::{Digest, Master};
+use fair_policy::encoding::Kind;
+use fair_policy::{Error as Refusal, Grant, MAX_LEN, Path, Policy, Proposal, Request, Terms};
+use fair_tb::Rate;
+use fair_wire::{Asn, Prefix, Seconds, Tag};
+
+use crate::folder::{POLICIES, REQUESTS};
+use crate::policies::{Entry, Shelf, Stage};
+use crate::{Error, Node, normalise};
+
+/// What a source is to ask for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct NewRequest {
+    /// The whole AS path, from this node.
+    pub path: Path,
+    /// The rate it would like.
+    pub rate: Rate,
+    /// The policy's first second, if not now.
+    pub start: Option<Seconds>,
+    /// The tag, if not the free one that was used least recently.
+    pub tag: Option<Tag>,
+    /// The source's prefixes. Empty means all.
+    pub sources: Vec<Prefix>,
+    /// The destination's prefixes. Empty means all that are known.
+    pub destinations: Vec<Prefix>,
+}
+
+impl NewRequest {
+    /// A request from now on, for all prefixes of both ends.
+    pub fn new(path: Path, rate: Rate) -> Self {
+        Self { path, rate, start: None, tag: None, sources: Vec::new(), destinations: Vec::new() }
+    }
+}
+
+/// Runs a writer of `fair-policy`, whose message adds at most `more` bytes to its fixed parts.
+pub(crate) fn written(
+    more: usize,
+    write: impl FnOnce(&mut [u8]) -> Result<&[u8], Refusal>,
+) -> Result<Vec<u8>, Error> {
+    Ok(write(&mut vec![0; MAX_LEN.min(2048 + more)])?.into())
+}
+
+impl Node {
+    /// Step 1, as the source. Renegotiation and a second path are each just another request.
+    pub fn request(&self, new: &NewRequest, now: Seconds) -> Result<Vec<u8>, Error> {
+        let (path, start) = (&new.path, new.start.unwrap_or(now));
+        if path.source() != self.asn() {
+            return Err(Refusal::NotAddressee(path.source()).into());
+        }
+        let sources = self.prefixes_or_all(&new.sources, self.asn())?;
+        let destinations = self.prefixes_or_all(&new.destinations, path.destination())?;
+        let keys = &self.keys.at(now)?.keys;
+
+        let pending = Shelf::lock(&self.dir.join(REQUESTS))?;
+        let accepted = Shelf::list(&self.dir.join(POLICIES))?;
+        let own =
+            accepted.entries.iter().chain(&pending.entries).filter(|e| e.source == self.asn());
+        let tags = new.tag.map_or_else(|| by_last_use(own, path.destination()), |tag| vec![tag]);
+        for tag in tags {
+            let (rate, sources, destinations) = (new.rate, &*sources, &*destinations);
+            let proposal = Proposal { path, start, tag, rate, sources, destinations };
+            let bytes = written(MAX_LEN, |out| Request::write(&proposal, keys, out))?;
+            let request = Request::parse(&bytes)?;
+            request.vet(&self.checker(now))?;
+            if is_free(&request, &accepted)? {
+                return pending.put(Stage::Requested, &bytes, now, |_| false).map(|_| bytes);
+            }
+        }
+        Err(new
+            .tag
+            .map_or(Error::NoFreeTag(path.destination()), |tag| Refusal::TagInUse(tag).into()))
+    }
+
+    /// Step 2, as a transit AS. Nothing is kept.
+    pub fn endorse(&self, request: &[u8], now: Seconds) -> Result<Vec<u8>, Error> {
+        let (parsed, checker) = (Request::parse(request)?, self.checker(now));
+        let master = Master::in_force(self.masters(), now).ok_or(Error::NoKey)?;
+        let is_neighbour = |asn| self.neighbours().contains(&asn);
+        written(request.len(), |out| parsed.endorse(&checker, is_neighbour, master, out))
+    }
+
+    /// Step 3, as the destination. The grant is kept until its acceptance is installed, and
+    /// replaces any unanswered grant that it clashes with.
+    pub fn grant(&self, request: &[u8], terms: &Terms, now: Seconds) -> Result<Vec<u8>, Error> {
+        let (parsed, keys) = (Request::parse(request)?, &self.keys.at(now)?.keys);
+        let bytes =
+            written(request.len(), |out| parsed.grant(&self.checker(now), terms, keys, out))?;
+        self.keep(Stage::Granted, &Grant::parse(&bytes)?, &bytes, now)?;
+        Ok(bytes)
+    }
+
+    /// Step 4, as the source, whose routers then use the policy. The destination must
+    /// [`install`](Self::install) the result before it can protest.
+    pub fn accept(&self, grant: &[u8], now: Seconds) -> Result<Vec<u8>, Error> {
+        let (parsed, keys) = (Grant::parse(grant)?, &self.keys.at(now)?.keys);
+        // `keep` looks for clashes, under the lock. Until it has, the signature stays here.
+        let bytes = written(grant.len(), |out| parsed.accept(&self.checker(now), [], keys, out))?;
+        self.keep(Stage::Accepted, &parsed, &bytes, now)?;
+        Ok(bytes)
+    }
+
+    /// Checks and keeps an accepted policy that this AS is an end of, or a default policy. Gives
+    /// its id. Installing the same again does no harm.
+    pub fn install(&self, message: &[u8], now: Seconds) -> Result<Digest, Error> {
+        if Kind::of(message)? == Kind::DefaultPolicy {
+            return self.install_default(message, now);
+        }
+        let policy = Policy::parse(message)?;
+        let path = &policy.request.path;
+        if ![path.source(), path.destination()].contains(&self.asn()) {
+            return Err(Refusal::NotAddressee(path.destination()).into());
+        }
+        policy.verify(&self.checker(now))?;
+        if policy.terms.expiry.plus(fair_policy::PROTEST_MARGIN) <= now {
+            return Err(Refusal::Expired.into());
+        }
+        self.keep(Stage::Accepted, &policy, message, now)
+    }
+
+    /// Takes back a grant that was never accepted.
+    pub fn withdraw_grant(&self, id: Digest) -> Result<(), Error> {
+        let shelf = Shelf::lock(&self.dir.join(POLICIES))?;
+        shelf.remove(|entry| entry.stage == Stage::Granted && entry.id == id)
+    }
+
+    /// Stores a grant or a policy, unless it clashes with another that is accepted.
+    fn keep(
+        &self,
+        stage: Stage,
+        grant: &Grant<'_>,
+        bytes: &[u8],
+        now: Seconds,
+    ) -> Result<Digest, Error> {
+        self.channel_key(grant)?;
+        let (request, id) = (&grant.request, grant.policy_id());
+        let shelf = Shelf::lock(&self.dir.join(POLICIES))?;
+        let same_tag = |stage| {
+            let key = (stage, request.path.source(), request.tag);
+            shelf.read(move |entry| (entry.stage, entry.source, entry.tag) == key)
+        };
+        for other in same_tag(Stage::Accepted)? {
+            if other.id == id {
+                return Ok(id);
+            } else if grant.clashes_with(&*Policy::parse(&other.bytes)?) {
+                return Err(Refusal::TagInUse(request.tag).into());
+            }
+        }
+        let mut replaced = HashSet::new();
+        for other in same_tag(Stage::Granted)? {
+            if grant.clashes_with(&Grant::parse(&other.bytes)?) {
+                replaced.insert(other.id);
+            }
+        }
+        shelf.put(stage, bytes, now, |old| replaced.contains(&old.id))
+    }
+
+    pub(crate) fn prefixes_or_all(&self, given: &[Prefix], asn: Asn) -> Result<Vec<Prefix>, Error> {
+        let prefixes = match given {
+            [] => self.trusted.prefixes(asn),
+            given => normalise(given.iter().copied()),
+        };
+        if prefixes.is_empty() { Err(Error::NoPrefixes(asn)) } else { Ok(prefixes) }
+    }
+}
+
+/// Every tag, those longest out of use toward `destination` first. Ties go to the tag that is
+/// least used elsewhere, which keeps the search for clashes short.
+fn by_last_use<'a>(used: impl Iterator<Item = &'a Entry>, destination: Asn) -> Vec<Tag> {
+    let mut uses = [(Seconds(0), 0usize); 256];
+    for entry in used {
+        let (last_end, count) = &mut uses[usize::from(entry.tag.0)];
+        *count += 1;
+        if entry.destination == destination {
+            *last_end = entry.end.max(*last_end);
+        }
+    }
+    let mut tags: Vec<_> = (1..=u8::MAX).map(Tag).collect();
+    tags.sort_by_key(|tag| uses[usize::from(tag.0)]);
+    tags
+}
+
+/// Stricter than acceptance: two channels to one AS never share a tag, even for different
+/// prefixes, because transit ASes keep one record of examined windows for both.
+fn is_free(request: &Request<'_>, shelf: &Shelf) -> Result<bool, Error> {
+    let key = (Stage::Accepted, request.path.source(), request.tag);
+    for other in shelf.read(|e| (e.stage, e.source, e.tag) == key && e.end > request.start)? {
+        let other = &Policy::parse(&other.bytes)?.request;
+        if other.path.destination() == request.path.destination()
+            || other.destinations.overlaps(request.destinations)
+        {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

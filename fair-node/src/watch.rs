@@ -1,0 +1,63 @@
+//! Noticing that a node has changed on disk.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use crate::folder::{CASES, CHANGE_MARKER, KEYS, POLICIES, SETTINGS, TRUST};
+
+/// Tells a running router or agent when to read a node again. A look costs a dozen system calls,
+/// however large the node is.
+///
+/// Make it before reading the node, so that no change falls between the two.
+#[derive(Clone, Debug)]
+pub struct Watch(Vec<(PathBuf, Option<Look>)>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Look {
+    inode: u64,
+    len: u64,
+    changed: (i64, i64),
+    marker: Option<Vec<u8>>,
+}
+
+impl Look {
+    fn at(path: &Path) -> Option<Self> {
+        let found = fs::metadata(path).ok()?;
+        let marker = found.is_dir().then(|| fs::read(path.join(CHANGE_MARKER)).ok()).flatten();
+        let changed = (found.ctime(), found.ctime_nsec());
+        Some(Self { inode: found.ino(), len: found.len(), changed, marker })
+    }
+}
+
+impl Watch {
+    /// Watches the settings, keys, trust, policies and penalties of the node in `dir`.
+    pub fn new(dir: &Path) -> Self {
+        Self::of_snapshot(dir).also(dir.join(POLICIES)).also(dir.join(CASES))
+    }
+
+    /// Watches what a [`Node`](crate::Node) holds in memory.
+    pub(crate) fn of_snapshot(dir: &Path) -> Self {
+        Self(Vec::new()).also(dir.join(SETTINGS)).also(dir.join(KEYS)).also(dir.join(TRUST))
+    }
+
+    /// Watches another file, or another folder's list of files. It need not exist yet.
+    pub fn also(mut self, path: PathBuf) -> Self {
+        let look = Look::at(&path);
+        self.0.push((path, look));
+        self
+    }
+
+    /// Whether anything has changed since the last call.
+    pub fn changed(&mut self) -> bool {
+        let is_stale = self.is_stale();
+        if is_stale {
+            self.0.iter_mut().for_each(|(path, look)| *look = Look::at(path));
+        }
+        is_stale
+    }
+
+    pub(crate) fn is_stale(&self) -> bool {
+        self.0.iter().any(|(path, look)| Look::at(path) != *look)
+    }
+}

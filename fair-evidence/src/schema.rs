@@ -67,7 +67,7 @@ static PROPERTIES: LazyLock<Arc<WriterProperties>> = LazyLock::new(|| {
     for column in ["sequence", "slots_low"] {
         properties = properties.set_column_encoding(column.into(), Encoding::DELTA_BINARY_PACKED);
     }
-    for column in ["destination_net"] {
+    for column in ["source_net", "destination_net"] {
         properties = properties.set_column_dictionary_enabled(column.into(), true);
     }
     Arc::new(properties.build())

@@ -1,0 +1,3 @@
+//! The protocol's claims, tried on whole ASes.
+
+mod harnesses;

@@ -78,10 +78,15 @@ impl Fragment<'_> {
         self.size
     }
 
-    /// Writes the fragment and returns how many bytes that took: fewer than
-    /// [`size`](Self::size) if the original was cut. `None` if `out` is too short.
+    /// How many of its bytes are at hand: fewer than [`size`](Self::size) if the original was cut.
+    pub fn present(&self) -> usize {
+        self.header.len() + self.data.len()
+    }
+
+    /// Writes the bytes that are [`present`](Self::present) and returns their number. `None` if
+    /// `out` is too short.
     pub fn write(&self, out: &mut [u8]) -> Option<usize> {
-        let len = self.header.len() + self.data.len();
+        let len = self.present();
         let (header, data) = out.get_mut(..len)?.split_at_mut(self.header.len());
         header.copy_from_slice(self.header);
         data.copy_from_slice(self.data);

@@ -182,18 +182,13 @@ impl IpHeader {
         })
     }
 
-    /// The source and destination of a packet that has not been checked, for prefetching.
+    /// The bytes of the source and destination of a packet that has not been checked, for
+    /// looking up a whole burst ahead.
     #[inline(always)]
-    pub fn peek_addresses(version: Version, packet: &[u8]) -> Option<(IpAddr, IpAddr)> {
+    pub fn peek_addresses(version: Version, packet: &[u8]) -> Option<(&[u8], &[u8])> {
         Some(match version {
-            Version::V4 => {
-                let fixed = packet.first_chunk::<{ v4::LEN }>()?;
-                (array::<4>(fixed, v4::SOURCE).into(), array::<4>(fixed, v4::DESTINATION).into())
-            }
-            Version::V6 => {
-                let fixed = packet.first_chunk::<{ v6::LEN }>()?;
-                (array::<16>(fixed, v6::SOURCE).into(), array::<16>(fixed, v6::DESTINATION).into())
-            }
+            Version::V4 => packet.get(v4::SOURCE..v4::LEN)?.split_at(4),
+            Version::V6 => packet.get(v6::SOURCE..v6::LEN)?.split_at(16),
         })
     }
 

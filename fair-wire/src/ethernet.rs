@@ -22,7 +22,7 @@ const CUSTOMER_TAG: u16 = 0x8100;
 const SERVICE_TAG: u16 = 0x88a8;
 const OLD_SERVICE_TAG: u16 = 0x9100;
 
-/// A MAC address. Reads from six hexadecimal pairs with colons or hyphens.
+/// A MAC address. Reads from `02:00:00:00:00:01`, with hyphens too, or from `0200.0000.0001`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Mac(pub [u8; 6]);
 
@@ -44,13 +44,17 @@ impl FromStr for Mac {
     type Err = MacError;
 
     fn from_str(text: &str) -> Result<Self, MacError> {
-        let mut pairs = text.trim().split([':', '-']);
+        let (separators, digits): (&[char], _) =
+            if text.contains('.') { (&['.'], 4) } else { (&[':', '-'], 2) };
+        let mut groups = text.trim().split(separators);
         let mut mac = [0; 6];
-        for byte in &mut mac {
-            let pair = pairs.next().filter(|pair| pair.len() == 2 && !pair.starts_with('+'));
-            *byte = u8::from_str_radix(pair.ok_or(MacError)?, 16).map_err(|_| MacError)?;
+        for bytes in mac.chunks_mut(digits / 2) {
+            let group =
+                groups.next().filter(|group| group.len() == digits && !group.starts_with('+'));
+            let value = u16::from_str_radix(group.ok_or(MacError)?, 16).map_err(|_| MacError)?;
+            bytes.copy_from_slice(&value.to_be_bytes()[2 - digits / 2..]);
         }
-        if pairs.next().is_none() { Ok(Self(mac)) } else { Err(MacError) }
+        if groups.next().is_none() { Ok(Self(mac)) } else { Err(MacError) }
     }
 }
 

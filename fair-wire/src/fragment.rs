@@ -44,7 +44,7 @@ impl<'a> Fragments<'a> {
 
     /// How many fragments there are in all.
     pub fn pieces(&self) -> usize {
-        (self.ip.size() - self.ip.header_len()).div_ceil(self.step)
+        (self.ip.size() - self.ip.header_len()).div_ceil(self.step).max(1)
     }
 }
 
@@ -53,12 +53,11 @@ impl<'a> Iterator for Fragments<'a> {
 
     fn next(&mut self) -> Option<Fragment<'a>> {
         let (ip, at) = (self.ip, self.at);
-        let left = ip.size() - ip.header_len() - at;
+        // A packet with no payload is its own only piece.
+        let left =
+            (ip.size() - ip.header_len()).checked_sub(at).filter(|left| *left > 0 || at == 0)?;
         let taken = left.min(self.step);
-        if taken == 0 {
-            return None;
-        }
-        self.at += taken;
+        self.at += self.step;
         let data = ip.payload(self.packet).get(at..).unwrap_or_default();
         let more = if taken < left { v4::MORE_FRAGMENTS } else { 0 };
         Some(Fragment {

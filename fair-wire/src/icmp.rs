@@ -16,6 +16,7 @@ const HEADER_LEN: usize = 8;
 const CHECKSUM_AT: usize = 2;
 const MTU_AT: usize = 6;
 const TTL: u8 = 64;
+const V6_REDIRECT: u8 = 137;
 
 /// Why a router could not forward a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,8 +53,9 @@ fn is_error(version: Version, kind: u8) -> bool {
     if version == Version::V4 { matches!(kind, 3 | 4 | 5 | 11 | 12) } else { kind < 128 }
 }
 
-/// Whether an error about this packet is allowed: not about another error, even under a FAIR
-/// header, nor about a later IPv4 fragment (RFC 1812 section 4.3.2.7, RFC 4443 section 2.4).
+/// Whether an error about this packet is allowed: not about another error or a redirect, even under
+/// a FAIR header, nor about a later IPv4 fragment (RFC 1812 section 4.3.2.7, RFC 4443 section 2.4).
+/// The rules on addresses are the caller's.
 pub fn may_answer(packet: &[u8], ip: &IpHeader, fair_protocol: u8) -> bool {
     let (next, payload) = match ip.payload(packet) {
         payload @ &[next, extent, ..] if ip.protocol() == fair_protocol => {
@@ -61,8 +63,10 @@ pub fn may_answer(packet: &[u8], ip: &IpHeader, fair_protocol: u8) -> bool {
         }
         payload => (ip.protocol(), payload),
     };
+    let is_unanswerable =
+        |kind| is_error(ip.version(), kind) || (ip.version(), kind) == (Version::V6, V6_REDIRECT);
     let about_error = matches!(chain::follow(next, payload), ChainEnd::Transport(found, &[kind, ..])
-        if found == protocol(ip.version()) && is_error(ip.version(), kind));
+        if found == protocol(ip.version()) && is_unanswerable(kind));
     !ip.is_later_fragment() && !about_error
 }
 

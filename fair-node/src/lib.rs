@@ -31,6 +31,7 @@
 
 mod cases;
 mod channel_keys;
+mod check;
 mod defaults;
 mod error;
 mod folder;
@@ -53,7 +54,7 @@ pub use keys::{KEY_RETENTION, MIN_LEAD};
 pub use node::{NewNode, Node};
 pub use pins::Unpin;
 pub use policies::Stored;
-pub use protests::{Concluded, read_head};
+pub use protests::{Concluded, check_records, read_head};
 pub use secret::is_secret;
 pub use setup::NewRequest;
 pub use time::{Span, Utc};

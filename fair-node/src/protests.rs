@@ -43,6 +43,13 @@ pub fn read_head(input: &mut impl Read) -> Result<Vec<u8>, Error> {
     Ok(head)
 }
 
+/// Checks that what follows a protest's head is the records that the head names.
+pub fn check_records(protest: &Protest<'_>, records: impl Read) -> Result<(), Error> {
+    let mut decoder = protest.decoder();
+    stream(records, |piece| decoder.feed(piece, |_| {}))?;
+    Ok(decoder.finish()?)
+}
+
 pub(crate) fn stream(
     mut input: impl Read,
     mut feed: impl FnMut(&[u8]) -> Result<(), Refusal>,
@@ -88,9 +95,7 @@ impl Node {
         let head = read_head(&mut input)?;
         let protest = Protest::parse(&head)?;
         protest.verify(&self.checker(now))?;
-        let mut decoder = protest.decoder();
-        stream(input, |piece| decoder.feed(piece, |_| {}))?;
-        decoder.finish()?;
+        check_records(&protest, input)?;
         Ok(Concluded { conclusion: self.conclude_head(&protest, verdicts, now)?, head })
     }
 

@@ -1,0 +1,48 @@
+//! The subcommands, each in a file of its own.
+
+mod identity;
+mod inspect;
+mod inspect_capture;
+mod node;
+mod policy;
+mod policy_list;
+mod protest;
+mod suspects;
+
+use clap::Subcommand;
+
+use crate::context::Context;
+use crate::failure::Result;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Create and check a node: one AS's keys, trust and policies
+    #[command(subcommand)]
+    Node(node::Command),
+    /// Hand out this AS's identity, and pin those of others
+    #[command(subcommand)]
+    Identity(identity::Command),
+    /// Agree on sending policies
+    #[command(subcommand)]
+    Policy(policy::Command),
+    /// Prove a violation, answer a protest, and conclude
+    #[command(subcommand)]
+    Protest(protest::Command),
+    /// List and lift this AS's penalties
+    #[command(subcommand)]
+    Suspects(suspects::Command),
+    Inspect(inspect::Inspect),
+}
+
+impl Command {
+    pub(crate) fn run(self, context: &Context) -> Result {
+        match self {
+            Self::Node(command) => command.run(context),
+            Self::Identity(command) => command.run(context),
+            Self::Policy(command) => command.run(context),
+            Self::Protest(command) => command.run(context),
+            Self::Suspects(command) => command.run(context),
+            Self::Inspect(command) => command.run(context),
+        }
+    }
+}

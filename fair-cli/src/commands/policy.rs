@@ -1,0 +1,248 @@
+//! `fair policy`: the four steps, and default policies.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+use fair_node::{NewRequest, Span, Utc};
+use fair_policy::{DefaultPolicy, Grant, Hop, Path, Policy, Request, Terms, Trust};
+use fair_tb::{Bytes, Limit, Rate};
+use fair_wire::{Asn, Prefix, Seconds, Shapes, Tag};
+
+use super::policy_list;
+use crate::context::{Context, NodeArg};
+use crate::describe;
+use crate::failure::{Blame, Result};
+use crate::files::{MessageFile, read_message};
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Request(Ask),
+    /// Step 2, at each transit AS in path order: endorse a request
+    #[command(mut_arg("input", |arg| arg.value_name("REQUEST")))]
+    Endorse(Step),
+    Grant(Give),
+    /// Step 4, at the source: accept a grant and start to keep it
+    #[command(mut_arg("input", |arg| arg.value_name("GRANT")))]
+    Accept(Step),
+    Install(Install),
+    Default(Publish),
+    /// List this AS's policies, unanswered grants and default policies
+    List(NodeArg),
+    Export(policy_list::Export),
+}
+
+/// Step 1, at the source: ask for a policy
+///
+/// To renegotiate, or to add a second path, ask again: each request takes a tag of its own.
+#[derive(Args)]
+#[command(after_help = "\
+Example:
+  fair policy request --node as64496 --to 64499 --via 64497,64498 --rate 8Mbit -o request")]
+pub(crate) struct Ask {
+    #[command(flatten)]
+    node: NodeArg,
+    /// The destination AS
+    #[arg(long, value_name = "ASN")]
+    to: Asn,
+    /// Every AS in between, in order. Those with a trusted identity are flagged as cooperating
+    #[arg(long, value_delimiter = ',', value_name = "ASN")]
+    via: Vec<Asn>,
+    /// ASes in between that cooperate, though this node has no identity of theirs
+    #[arg(long, value_delimiter = ',', value_name = "ASN")]
+    cooperating: Vec<Asn>,
+    /// The rate that the source would like, such as 10Gbit
+    #[arg(long)]
+    rate: Rate,
+    /// The policy's first second, at most a day ahead [default: now]
+    #[arg(long, value_name = "TIME")]
+    start: Option<Utc>,
+    /// The channel's tag [default: the free one used least recently]
+    #[arg(long, value_parser = clap::value_parser!(u8).range(1..))]
+    tag: Option<u8>,
+    /// The source's prefixes [default: all]
+    #[arg(long, value_delimiter = ',', value_name = "PREFIX")]
+    source_prefix: Vec<Prefix>,
+    /// The destination's prefixes [default: all that are known]
+    #[arg(long, value_delimiter = ',', value_name = "PREFIX")]
+    destination_prefix: Vec<Prefix>,
+    /// The file to write
+    #[arg(short, long, value_name = "REQUEST")]
+    output: PathBuf,
+}
+
+#[derive(Args)]
+pub(crate) struct Step {
+    #[command(flatten)]
+    node: NodeArg,
+    /// The file from the step before
+    input: PathBuf,
+    /// The file to write, which may be the same
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+}
+
+#[derive(Args)]
+struct Conditions {
+    /// The burst that may be sent on top of the rate, such as 100kB
+    #[arg(long, value_name = "SIZE")]
+    cbs: Bytes,
+    /// For how long the policy holds, at most 31d
+    #[arg(long, default_value = "7d", value_name = "DURATION")]
+    valid_for: Span,
+    /// Shapes that must not be sent: none, all, or any of christmas-tree, null-flags, syn-fin, opaque
+    #[arg(long, default_value = "none", value_name = "SHAPES")]
+    forbid: Shapes,
+}
+
+/// Step 3, at the destination: set the terms of an endorsed request
+#[derive(Args)]
+#[command(mut_arg("input", |arg| arg.value_name("REQUEST")), after_help = "\
+Example:
+  fair policy grant --node as64499 request --cir 8Mbit --cbs 100kB --valid-for 7d -o grant")]
+pub(crate) struct Give {
+    #[command(flatten)]
+    step: Step,
+    /// The rate that the source may send at, such as 10Gbit
+    #[arg(long, value_name = "RATE")]
+    cir: Rate,
+    #[command(flatten)]
+    conditions: Conditions,
+}
+
+/// Keep an accepted policy at its destination, or a default policy at a source
+#[derive(Args)]
+pub(crate) struct Install {
+    #[command(flatten)]
+    node: NodeArg,
+    /// The file that `policy accept` or `policy default` wrote
+    policy: PathBuf,
+}
+
+/// Publish the terms for sources that have no policy with this AS
+///
+/// It replaces the one before. It limits each source AS, and convicts nobody.
+#[derive(Args)]
+pub(crate) struct Publish {
+    #[command(flatten)]
+    node: NodeArg,
+    /// The rate that each source AS may send at, such as 1Mbit
+    #[arg(long, value_name = "RATE")]
+    cir: Rate,
+    #[command(flatten)]
+    conditions: Conditions,
+    /// The prefixes that it is for [default: all]
+    #[arg(long, value_delimiter = ',')]
+    prefix: Vec<Prefix>,
+    /// The file to write, for sources to install
+    #[arg(short, long, value_name = "POLICY")]
+    output: PathBuf,
+}
+
+impl Command {
+    pub(crate) fn run(self, context: &Context) -> Result {
+        let now = context.now();
+        match self {
+            Self::Request(ask) => ask.run(now),
+            Self::Endorse(step) => step.endorse(now),
+            Self::Grant(give) => give.run(now),
+            Self::Accept(step) => step.accept(now),
+            Self::Install(install) => install.run(now),
+            Self::Default(publish) => publish.run(now),
+            Self::List(node) => policy_list::list(&node.open()?, now),
+            Self::Export(export) => export.run(now),
+        }
+    }
+}
+
+impl Ask {
+    fn run(self, now: Seconds) -> Result {
+        let (node, file) = (self.node.open()?, MessageFile::create(&self.output)?);
+        let is_trusted = |asn| node.trusted().identities(asn).next().is_some();
+        let hop =
+            |&asn| Hop { asn, cooperates: is_trusted(asn) || self.cooperating.contains(&asn) };
+        let hops: Vec<_> = self.via.iter().map(hop).collect();
+        let mut new = NewRequest::new(Path::new(node.asn(), &hops, self.to)?, self.rate);
+        (new.start, new.tag) = (self.start.map(|start| start.0), self.tag.map(Tag));
+        (new.sources, new.destinations) = (self.source_prefix, self.destination_prefix);
+        let bytes = node.request(&new, now)?;
+        file.write(&bytes)?;
+        pass_on(Output::new(format!("Wrote the request to {}.", self.output.display())), &bytes)
+    }
+}
+
+impl Step {
+    fn endorse(self, now: Seconds) -> Result {
+        let (node, file) = (self.node.open()?, MessageFile::create(&self.output)?);
+        let bytes = node.endorse(&read_message(&self.input)?, now).blame(&self.input)?;
+        file.write(&bytes)?;
+        pass_on(Output::new(format!("Endorsed, and wrote {}.", self.output.display())), &bytes)
+    }
+
+    fn accept(self, now: Seconds) -> Result {
+        let (node, file) = (self.node.open()?, MessageFile::create(&self.output)?);
+        let bytes = node.accept(&read_message(&self.input)?, now).blame(&self.input)?;
+        file.write(&bytes)?;
+        let policy = Policy::parse(&bytes)?;
+        let destination = policy.request.path.destination();
+        Ok(Output::new(format!("Accepted, and wrote {}.", self.output.display()))
+            .and(describe::grant(&policy))
+            .line(format!("Next: {destination} runs `fair policy install` on it.")))
+    }
+}
+
+fn pass_on(output: Output, request: &[u8]) -> Result {
+    let request = Request::parse(request)?;
+    let (next, step) = match request.awaits() {
+        Some(transit) => (transit, "endorse"),
+        None => (request.path.destination(), "grant"),
+    };
+    let output = output.and(describe::request(&request));
+    Ok(output.line(format!("Next: {next} runs `fair policy {step}` on it.")))
+}
+
+impl Conditions {
+    fn terms(&self, rate: Rate, start: Seconds) -> Terms {
+        let limit = Limit { rate, burst: self.cbs };
+        Terms { expiry: start.plus(self.valid_for.0), limit, forbidden: self.forbid }
+    }
+}
+
+impl Give {
+    fn run(self, now: Seconds) -> Result {
+        let Step { node, input, output } = self.step;
+        let (node, file) = (node.open()?, MessageFile::create(&output)?);
+        let request = read_message(&input)?;
+        let terms = self.conditions.terms(self.cir, Request::parse(&request).blame(&input)?.start);
+        let bytes = node.grant(&request, &terms, now).blame(&input)?;
+        file.write(&bytes)?;
+        let grant = Grant::parse(&bytes)?;
+        let source = grant.request.path.source();
+        Ok(Output::new(format!("Granted, and wrote {}.", output.display()))
+            .and(describe::grant(&grant))
+            .line(format!("Next: {source} runs `fair policy accept` on it.")))
+    }
+}
+
+impl Install {
+    fn run(self, now: Seconds) -> Result {
+        let (node, bytes) = (self.node.open()?, read_message(&self.policy)?);
+        node.install(&bytes, now).blame(&self.policy)?;
+        Ok(Output::new("Installed.").and(match DefaultPolicy::parse(&bytes) {
+            Ok(default) => describe::default_policy(&default),
+            Err(_) => describe::grant(&*Policy::parse(&bytes)?),
+        }))
+    }
+}
+
+impl Publish {
+    fn run(self, now: Seconds) -> Result {
+        let (node, file) = (self.node.open()?, MessageFile::create(&self.output)?);
+        let bytes =
+            node.publish_default(&self.prefix, &self.conditions.terms(self.cir, now), now)?;
+        file.write(&bytes)?;
+        Ok(Output::new(format!("Wrote the default policy to {}.", self.output.display()))
+            .and(describe::default_policy(&DefaultPolicy::parse(&bytes)?))
+            .line("Next: each source runs `fair policy install` on it."))
+    }
+}

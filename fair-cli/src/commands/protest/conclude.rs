@@ -1,0 +1,82 @@
+//! `fair protest conclude`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fair_node::Error;
+use fair_proof::{Conclusion, Outcome, Protest, Testimony, Verdict};
+use fair_wire::Asn;
+
+use crate::context::{Context, NodeArg};
+use crate::failure::{Blame, Result};
+use crate::files::read_message;
+use crate::output::Output;
+use crate::{describe, progress};
+
+/// At any AS: say what the verdicts on a protest amount to
+///
+/// At the destination this also notes the window as answered, so that the next protest starts
+/// after it.
+#[derive(Args)]
+#[command(after_help = "\
+Example:
+  fair protest conclude --node as64499 protest as64497.verdict as64498.verdict")]
+pub(crate) struct Conclude {
+    #[command(flatten)]
+    node: NodeArg,
+    /// The destination's protest
+    protest: PathBuf,
+    /// The verdicts that have come, in any order
+    #[arg(value_name = "VERDICT")]
+    verdicts: Vec<PathBuf>,
+}
+
+impl Conclude {
+    pub(crate) fn run(self, context: &Context) -> Result {
+        let node = self.node.open()?;
+        let read = |path: &PathBuf| Verdict::parse(&read_message(path)?).blame(path);
+        let verdicts = self.verdicts.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let input = progress::reading("Checking records", &self.protest)?;
+        let concluded = match node.conclude(input, &verdicts, context.now()) {
+            Err(error @ Error::Verdict { index, .. }) => Err(error).blame(&self.verdicts[index]),
+            other => other.blame(&self.protest),
+        }?;
+        Ok(explain(&Protest::parse(&concluded.head)?, &concluded.conclusion))
+    }
+}
+
+pub(crate) fn explain(protest: &Protest<'_>, conclusion: &Conclusion) -> Output {
+    let rows = conclusion.testimonies().iter().map(|(asn, testimony)| {
+        let (verdict, finding) = match testimony {
+            Testimony::Missing => ("missing", "none".into()),
+            Testimony::Contradictory => ("contradictory", "none".into()),
+            Testimony::Found(finding) => (finding.verdict(), finding.to_string()),
+        };
+        Output::default().fact("asn", *asn).fact("verdict", verdict).fact("finding", finding)
+    });
+    Output::new(headline(protest.policy.request.path.source(), conclusion))
+        .fact("conclusion", conclusion.outcome.to_string())
+        .maybe("between", conclusion.between.map(Vec::from))
+        .and(describe::protest(protest))
+        .table("verdicts", rows)
+}
+
+fn headline(source: Asn, conclusion: &Conclusion) -> String {
+    match (conclusion.outcome, conclusion.between) {
+        (Outcome::SourceAtFault, None) => format!("{source} is at fault: every transit AS admits."),
+        (Outcome::SourceAtFault, Some([_, first])) => {
+            format!(
+                "Every transit AS admits: the fault lies with {source}, or on its way to {first}."
+            )
+        }
+        (Outcome::Replayed, Some([from, to])) => {
+            format!("Packets were copied between {from} and {to}. {source} is not convicted.")
+        }
+        (Outcome::Tampered, Some([from, to])) => format!(
+            "Packets were injected between {from} and {to}, or marks were damaged after {from}. \
+             {source} is not convicted."
+        ),
+        (Outcome::Unfounded, _) => "The protest is unfounded: every transit AS rejects.".into(),
+        _ => format!("Verdicts are missing, or fit no one story. {source} is not convicted."),
+    }
+}

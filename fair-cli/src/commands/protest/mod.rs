@@ -1,0 +1,24 @@
+//! `fair protest`.
+
+mod conclude;
+mod verify;
+
+use clap::Subcommand;
+
+use crate::context::Context;
+use crate::failure::Result;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Verify(verify::Verify),
+    Conclude(conclude::Conclude),
+}
+
+impl Command {
+    pub(crate) fn run(self, context: &Context) -> Result {
+        match self {
+            Self::Verify(command) => command.run(context),
+            Self::Conclude(command) => command.run(context),
+        }
+    }
+}

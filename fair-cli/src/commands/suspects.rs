@@ -1,0 +1,49 @@
+//! `fair suspects`.
+
+use clap::Subcommand;
+use fair_node::Penalty;
+use fair_wire::Asn;
+
+use crate::context::{Context, NodeArg};
+use crate::fact::Short;
+use crate::failure::{Failure, Result};
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// List the sources whose traffic this AS flags, because it admitted a protest against them
+    List(NodeArg),
+    /// End the penalties on a source. The verdicts stand
+    Lift {
+        #[command(flatten)]
+        node: NodeArg,
+        /// The source AS
+        source: Asn,
+    },
+}
+
+impl Command {
+    pub(crate) fn run(self, context: &Context) -> Result {
+        match self {
+            Self::List(node) => Ok(table("suspects", node.open()?.penalties(context.now())?)),
+            Self::Lift { node, source } => match node.open()?.lift(source, context.now())? {
+                none if none.is_empty() => {
+                    Err(Failure::new(format!("{source} has no penalty: see `fair suspects list`")))
+                }
+                lifted => Ok(Output::new("Lifted:").and(table("lifted", lifted))),
+            },
+        }
+    }
+}
+
+fn table(key: &str, penalties: Vec<Penalty>) -> Output {
+    let rows = penalties.into_iter().map(|penalty| {
+        Output::default()
+            .fact("source", penalty.source)
+            .fact("neighbour", penalty.neighbour)
+            .fact("until", penalty.until)
+            .fact("protest", Short(penalty.protest))
+            .fact("prefixes", penalty.prefixes)
+    });
+    Output::default().table(key, rows)
+}

@@ -1,0 +1,44 @@
+//! The messages that operators hand to a command and get from it.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+
+use fair_files::{At, AtomicFile};
+use fair_policy::encoding::Kind;
+
+use crate::failure::{Failure, Result};
+
+/// Any message but a protest.
+pub(crate) fn read_message(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    // One byte too many, so that the parser says what is wrong: most likely the kind of file.
+    let limit = fair_policy::MAX_LEN as u64 + 1;
+    fair_files::open(path)?.take(limit).read_to_end(&mut bytes).at(path)?;
+    Ok(bytes)
+}
+
+/// Where a message is to go. It is made first, so that a step is not taken if its result cannot
+/// be written.
+pub(crate) struct MessageFile(AtomicFile, PathBuf);
+
+impl MessageFile {
+    pub(crate) fn create(path: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            return Err(Failure::new("a message is not written to standard output: name a file"));
+        }
+        let file = AtomicFile::create(path)?;
+        let mut start = [0; 16];
+        let _ = File::open(path).and_then(|mut existing| existing.read(&mut start));
+        if fair_node::is_secret(&start) || Kind::of(&start) == Ok(Kind::Protest) {
+            let cause = "holds a key or a protest, which would be lost: name another file";
+            return Err(fair_files::Error::new(path, cause).into());
+        }
+        Ok(Self(file, path.into()))
+    }
+
+    pub(crate) fn write(mut self, message: &[u8]) -> Result<()> {
+        self.0.write_all(message).at(&self.1)?;
+        Ok(self.0.commit()?)
+    }
+}

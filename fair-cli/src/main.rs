@@ -1,0 +1,5 @@
+//! The `fair` command.
+
+fn main() -> std::process::ExitCode {
+    fair_cli::main()
+}

@@ -1,7 +1,7 @@
 //! IPv4 fragmentation (RFC 791 section 3.2).
 
 use crate::ip::v4;
-use crate::{IpHeader, Malformed};
+use crate::{IpHeader, Malformed, Shapes};
 
 const END_OF_OPTIONS: u8 = 0;
 const NO_OPERATION: u8 = 1;
@@ -75,6 +75,11 @@ impl Fragment<'_> {
     /// The size of the fragment as an IP packet.
     pub fn size(&self) -> usize {
         self.size
+    }
+
+    /// The shapes of its own bytes, as the routers after this one will see them.
+    pub fn shapes(&self) -> Shapes {
+        Shapes::of_payload(self.ip.protocol(), self.data, self.flags & v4::OFFSET != 0)
     }
 
     /// How many of its bytes are at hand: fewer than [`size`](Self::size) if the original was cut.

@@ -1,0 +1,166 @@
+//! The queue in front of a port.
+
+use alloc::collections::{BinaryHeap, VecDeque};
+use core::cmp::Ordering;
+
+use fair_tb::{Bytes, Limit, Policer, Rate, Time};
+
+use crate::Exit;
+
+/// Holds packets of any type `P` until the shaper's time and the port let them go. Packets of
+/// low priority leave only when no other is ready. It allocates only when it is made.
+///
+/// Its times are on a steady clock.
+#[derive(Debug)]
+pub struct Egress<P> {
+    delayed: BinaryHeap<Delayed<P>>,
+    /// Normal priority, then low.
+    ready: [Line<P>; 2],
+    capacity: usize,
+    /// How many bytes may be ready at each priority.
+    backlog: u64,
+    rate: Option<Policer>,
+    pushed: u64,
+}
+
+#[derive(Debug)]
+struct Line<P> {
+    packets: VecDeque<(P, u32)>,
+    bytes: u64,
+}
+
+#[derive(Debug)]
+struct Delayed<P> {
+    /// When it is due, then the order in which it came.
+    turn: (Time, u64),
+    packet: P,
+    size: u32,
+    low_priority: bool,
+}
+
+impl<P> Egress<P> {
+    /// Larger than any IP packet with its Ethernet header.
+    const LEAST_BYTES: u64 = 66_000;
+
+    /// A queue for `capacity` delayed packets and as many ready ones of each priority. With a
+    /// `rate` it sends no faster, and holds a twentieth of a second at each priority.
+    pub fn new(capacity: usize, rate: Option<Rate>) -> Self {
+        let part = |rate: Rate, parts: u64| (rate.0 / parts).max(Self::LEAST_BYTES);
+        Self {
+            delayed: BinaryHeap::with_capacity(capacity),
+            ready: [(); 2].map(|()| Line { packets: VecDeque::with_capacity(capacity), bytes: 0 }),
+            capacity,
+            backlog: rate.map_or(u64::MAX, |rate| part(rate, 20)),
+            rate: rate.map(|rate| Policer::new(Limit { rate, burst: Bytes(part(rate, 200)) })),
+            pushed: 0,
+        }
+    }
+
+    /// How many packets it holds.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.delayed.len() + self.ready[0].packets.len() + self.ready[1].packets.len()
+    }
+
+    /// Whether it holds none.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Whether a packet without a delay may go straight to the port instead.
+    #[inline]
+    pub fn may_bypass(&self) -> bool {
+        self.rate.is_none() && self.is_empty()
+    }
+
+    /// Takes a frame of `size` bytes, or gives it back if there is no room.
+    pub fn push(&mut self, now: Time, exit: Exit, size: u32, packet: P) -> Result<(), P> {
+        // Those that are due go first, to keep each channel's order.
+        self.release(now);
+        let is_overtaking = self.delayed.peek().is_some_and(|first| first.turn.0 <= now);
+        let low_priority = exit.low_priority;
+        if exit.delay_nanos == 0 && (low_priority || !is_overtaking) {
+            if !self.has_room(low_priority, size) {
+                return Err(packet);
+            }
+            self.make_ready(low_priority, size, packet);
+        } else if exit.delay_nanos != 0 && self.delayed.len() < self.capacity {
+            self.pushed += 1;
+            let turn = (now.plus(exit.delay()), self.pushed);
+            self.delayed.push(Delayed { turn, packet, size, low_priority });
+        } else {
+            return Err(packet);
+        }
+        Ok(())
+    }
+
+    /// The next packet that may leave.
+    pub fn pop(&mut self, now: Time) -> Option<P> {
+        self.release(now);
+        let line = self.ready.iter_mut().find(|line| !line.packets.is_empty())?;
+        let size = line.packets.front()?.1;
+        if self.rate.as_mut().is_some_and(|rate| !rate.admit(now, size)) {
+            return None;
+        }
+        line.bytes -= u64::from(size);
+        line.packets.pop_front().map(|(packet, _)| packet)
+    }
+
+    /// When [`pop`](Self::pop) is next worth calling: `now` if packets wait for the port.
+    pub fn next_due(&self, now: Time) -> Option<Time> {
+        let is_any_ready = self.ready.iter().any(|line| !line.packets.is_empty());
+        if is_any_ready { Some(now) } else { self.delayed.peek().map(|first| first.turn.0) }
+    }
+
+    /// Empties it, whatever is due.
+    pub fn drain(&mut self) -> impl Iterator<Item = P> {
+        let ready = self.ready.iter_mut().flat_map(|line| {
+            line.bytes = 0;
+            line.packets.drain(..).map(|(packet, _)| packet)
+        });
+        ready.chain(core::iter::from_fn(|| self.delayed.pop().map(|first| first.packet)))
+    }
+
+    fn release(&mut self, now: Time) {
+        while let Some(first) = self.delayed.peek()
+            && first.turn.0 <= now
+            && self.has_room(first.low_priority, first.size)
+            && let Some(Delayed { packet, size, low_priority, .. }) = self.delayed.pop()
+        {
+            self.make_ready(low_priority, size, packet);
+        }
+    }
+
+    fn has_room(&self, low_priority: bool, size: u32) -> bool {
+        let line = &self.ready[usize::from(low_priority)];
+        line.packets.len() < self.capacity && line.bytes + u64::from(size) <= self.backlog
+    }
+
+    fn make_ready(&mut self, low_priority: bool, size: u32, packet: P) {
+        let line = &mut self.ready[usize::from(low_priority)];
+        line.bytes += u64::from(size);
+        line.packets.push_back((packet, size));
+    }
+}
+
+/// Reversed, since the heap gives its greatest.
+impl<P> Ord for Delayed<P> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.turn.cmp(&self.turn)
+    }
+}
+
+impl<P> PartialOrd for Delayed<P> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<P> PartialEq for Delayed<P> {
+    fn eq(&self, other: &Self) -> bool {
+        self.turn == other.turn
+    }
+}
+
+impl<P> Eq for Delayed<P> {}

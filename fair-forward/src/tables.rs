@@ -1,0 +1,170 @@
+//! What a router looks up.
+
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use core::sync::atomic::{AtomicU32, Ordering};
+
+use fair_crypto::Master;
+use fair_wire::ethernet::{Ethernet, Framing, Mac};
+use fair_wire::{Asn, Net, Seconds, Tag};
+
+use crate::{Buckets, Channel, Frame};
+
+/// Who is at the other end of a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    /// This AS.
+    Internal,
+    /// A neighbouring AS.
+    External(Asn),
+    /// Someone unknown on an exchange's LAN. Nothing is forwarded from or to them.
+    Stranger,
+}
+
+/// Where frames arrive. On an exchange's LAN each neighbour has its own.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Link {
+    /// Who sends them.
+    pub side: Side,
+    /// The router's own MAC address.
+    pub mac: Mac,
+    /// Whether to route frames whatever their destination MAC address.
+    pub promiscuous: bool,
+    /// The address that ICMP errors come from. Without one there are none.
+    pub ipv4: Option<Ipv4Addr>,
+    /// The same for ICMPv6.
+    pub ipv6: Option<Ipv6Addr>,
+    /// The one thing that all cores write: each must see that a neighbour has failed to flag.
+    suspicious_until: AtomicU32,
+}
+
+impl Link {
+    /// A link with no addresses, which takes frames for `mac` only.
+    pub const fn new(side: Side, mac: Mac) -> Self {
+        let suspicious_until = AtomicU32::new(0);
+        Self { side, mac, promiscuous: false, ipv4: None, ipv6: None, suspicious_until }
+    }
+
+    /// Until when it is one of the paper's suspicious ports, all of whose traffic is flagged.
+    #[inline]
+    pub fn suspicious_until(&self) -> Seconds {
+        Seconds(self.suspicious_until.load(Ordering::Relaxed))
+    }
+
+    /// Sets that, as when new tables replace old ones.
+    pub fn suspect_until(&self, until: Seconds) {
+        self.suspicious_until.store(until.0, Ordering::Relaxed);
+    }
+}
+
+/// A neighbour to send packets to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NextHop {
+    /// The port that it is on.
+    pub port: u16,
+    /// The Ethernet header that reaches it.
+    pub framing: Framing,
+    /// The largest IP packet that the link takes.
+    pub mtu: u16,
+    /// Whose it is.
+    pub side: Side,
+}
+
+impl NextHop {
+    /// A neighbour.
+    pub const fn new(port: u16, framing: Framing, mtu: u16, side: Side) -> Self {
+        Self { port, framing, mtu, side }
+    }
+}
+
+/// Where packets for an address go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route {
+    /// To a neighbour.
+    Via(NextHop),
+    /// To the router itself.
+    Host,
+    /// To a neighbour whose MAC address is unknown.
+    Unresolved {
+        /// The caller's own number for the link.
+        link: u16,
+        /// The neighbour, unless it is the destination itself.
+        gateway: Option<IpAddr>,
+    },
+    /// Nowhere.
+    Unreachable,
+}
+
+/// The packet that a channel or a suspicion is sought for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Query {
+    /// Its source's network.
+    pub source: Net,
+    /// Its destination's network.
+    pub destination: Net,
+    /// The AS that it comes from or, at the source, goes to.
+    pub neighbour: Asn,
+    /// The second of its timestamp, if a channel is sought for it on arrival; otherwise now.
+    pub time: Seconds,
+}
+
+/// A router's knowledge, which does not change during a burst.
+///
+/// With the required items alone it is a plain router. [`masters`](Self::masters) makes it a
+/// transit AS; the source and destination roles need [`is_own`](Self::is_own) and channels.
+pub trait Tables {
+    /// What [`look_ahead`](Self::look_ahead) finds out about one frame; `()` if it is not used.
+    type Hint: Copy + Default;
+
+    /// The link that a frame arrived on.
+    fn link(&self, port: u16, ethernet: &Ethernet) -> Option<&Link>;
+
+    /// The route to `destination`.
+    fn route(&self, hint: &Self::Hint, destination: IpAddr) -> &Route;
+
+    /// Called first with up to [`BURST`](crate::BURST) unchecked frames, so that the cache misses
+    /// of their lookups can overlap.
+    #[inline]
+    fn look_ahead(
+        &self,
+        _port: u16,
+        _frames: &mut [impl Frame],
+        _hints: &mut [Self::Hint],
+        _buckets: &Buckets<'_>,
+    ) {
+    }
+
+    /// The secrets to mark with. With none, FAIR packets in transit are routed untouched.
+    #[inline]
+    fn masters(&self) -> &[Master] {
+        &[]
+    }
+
+    /// Whether `net` is this AS's. It must hold for the source prefixes of every policy that the
+    /// AS has accepted, or others can have packets marked in its name.
+    #[inline]
+    fn is_own(&self, _net: Net) -> bool {
+        false
+    }
+
+    /// Whether the packet's source is suspicious as it arrives from that neighbour.
+    #[inline]
+    fn is_suspect(&self, _hint: &Self::Hint, _query: &Query) -> bool {
+        false
+    }
+
+    /// The channel to stamp a packet for: its prefixes match and it [`Channel::carries`] it.
+    #[inline]
+    fn outgoing(&self, _hint: &Self::Hint, _query: &Query) -> Option<&Channel> {
+        None
+    }
+
+    /// The channel that a packet arrived on: likewise, and it [`Channel::recognises`] the header.
+    #[inline]
+    fn incoming(&self, _: &Self::Hint, _: &Query, _tag: Tag, _next_as: u8) -> Option<&Channel> {
+        None
+    }
+}

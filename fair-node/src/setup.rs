@@ -80,8 +80,9 @@ impl Node {
     pub fn endorse(&self, request: &[u8], now: Seconds) -> Result<Vec<u8>, Error> {
         let (parsed, checker) = (Request::parse(request)?, self.checker(now));
         let master = Master::in_force(self.masters(), now).ok_or(Error::NoKey)?;
+        let keys = &self.keys.at(now)?.keys;
         let is_neighbour = |asn| self.neighbours().contains(&asn);
-        written(request.len(), |out| parsed.endorse(&checker, is_neighbour, master, out))
+        written(request.len(), |out| parsed.endorse(&checker, is_neighbour, master, keys, out))
     }
 
     /// Step 3, as the destination. The grant is kept until its acceptance is installed, and

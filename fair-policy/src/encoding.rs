@@ -209,7 +209,7 @@ impl<'a> Writer<'a> {
         self.bytes(&signature).finish()
     }
 
-    pub(crate) fn finish(self) -> Result<&'a [u8], Error> {
+    fn finish(self) -> Result<&'a [u8], Error> {
         self.out.get(..self.len).ok_or(Error::BufferTooSmall)
     }
 }

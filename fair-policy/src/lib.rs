@@ -43,4 +43,5 @@ pub use terms::{MAX_VALIDITY, PROTEST_MARGIN, Terms};
 pub use trust::{Checker, Trust};
 
 /// No message of this crate is longer.
-pub const MAX_LEN: usize = 2 * MAX_PREFIXES * prefixes::ENCODED_LEN + 2048;
+pub const MAX_LEN: usize =
+    2 * MAX_PREFIXES * prefixes::ENCODED_LEN + MAX_TRANSITS * request::ENDORSEMENT_LEN + 1024;

@@ -1,7 +1,7 @@
 //! The first steps of a policy: the source's request, each transit AS's endorsement, and the
 //! destination's grant.
 
-use fair_crypto::{Label, Master, SecretKeys};
+use fair_crypto::{Label, Master, SecretKeys, Signature};
 use fair_tb::Rate;
 use fair_wire::{Asn, Period, Prefix, Seconds, Tag};
 
@@ -9,8 +9,10 @@ use crate::encoding::{self, Kind, Reader, Signed, Writer};
 use crate::terms::timely;
 use crate::{Checker, Error, Grant, MAX_VALIDITY, Path, PrefixList, Terms, Trust};
 
-const ASN_LEN: usize = 4;
 const MAC_LEN: usize = 16;
+const SIGNATURE_LEN: usize = size_of::<Signature>();
+/// An AS number, a MAC and a signature.
+pub(crate) const ENDORSEMENT_LEN: usize = 4 + MAC_LEN + SIGNATURE_LEN;
 
 /// What a source asks for.
 #[derive(Clone, Copy, Debug)]
@@ -90,7 +92,7 @@ impl<'a> Request<'a> {
             if reader.asn()? != transit {
                 return Err(Error::Invalid("the endorsements do not match the path"));
             }
-            reader.bytes(MAC_LEN)?;
+            reader.bytes(MAC_LEN + SIGNATURE_LEN)?;
             endorsements += 1;
         }
         let bytes = reader.read();
@@ -114,11 +116,15 @@ impl<'a> Request<'a> {
     }
 
     /// Step 2, by each transit AS in turn. It need keep nothing.
+    ///
+    /// The MAC is for the AS itself. The signature is for the destination, which could otherwise
+    /// be handed a made-up MAC, and so grant a policy under which no protest is answered.
     pub fn endorse<'o>(
         &self,
         checker: &Checker<'_, impl Trust>,
         is_neighbour: impl FnOnce(Asn) -> bool,
         master: &Master,
+        keys: &SecretKeys,
         out: &'o mut [u8],
     ) -> Result<&'o [u8], Error> {
         if self.path.slot(checker.asn)? < self.endorsements {
@@ -134,10 +140,10 @@ impl<'a> Request<'a> {
         self.vet(checker)?;
         let writer = Writer::extending(out, Kind::Request, self.bytes).u32(checker.asn.0);
         let mac = master.control_key().endorse(&writer.digest(Label::Endorsement)?);
-        writer.bytes(&mac).finish()
+        writer.bytes(&mac).sign(Label::Endorsement, keys)
     }
 
-    /// Step 3, by the destination.
+    /// Step 3, by the destination, which must trust every transit AS.
     pub fn grant<'o>(
         &self,
         checker: &Checker<'_, impl Trust>,
@@ -146,10 +152,8 @@ impl<'a> Request<'a> {
         out: &'o mut [u8],
     ) -> Result<&'o [u8], Error> {
         checker.is(self.path.destination())?;
-        if let Some(transit) = self.awaits() {
-            return Err(Error::AwaitsEndorsement(transit));
-        }
         self.verify(checker)?;
+        self.verify_endorsers(checker)?;
         self.may_proceed(checker, terms.expiry)?;
         let writer = terms.write(Writer::extending(out, Kind::Grant, self.bytes));
         let bytes = writer.bytes(&keys.public().exchange).sign(Label::Grant, keys)?;
@@ -169,15 +173,32 @@ impl<'a> Request<'a> {
         self.may_proceed(checker, self.start.plus(MAX_VALIDITY))
     }
 
+    /// Checks that every transit AS has signed its endorsement.
+    pub fn verify_endorsers(&self, checker: &Checker<'_, impl Trust>) -> Result<(), Error> {
+        self.path.transits().try_for_each(|transit| {
+            let (covered, signature) = self.endorsement(transit)?;
+            let signed =
+                Signed { digest: encoding::digest(Label::Endorsement, covered), signature };
+            checker.signer(transit, self.start, &signed).map(drop)
+        })
+    }
+
     /// Checks that the endorsement of `transit` was made with one of `masters`.
     pub fn verify_endorsement(&self, transit: Asn, masters: &[Master]) -> Result<(), Error> {
-        let later = self.endorsements.checked_sub(self.path.slot(transit)? + 1);
-        let later = later.ok_or(Error::AwaitsEndorsement(transit))?;
-        let through_own = &self.bytes[..self.bytes.len() - later * (ASN_LEN + MAC_LEN)];
-        let (covered, mac) = through_own.split_last_chunk().ok_or(Error::Truncated)?;
+        let (covered, mac) =
+            self.endorsement(transit)?.0.split_last_chunk().ok_or(Error::Truncated)?;
         let digest = encoding::digest(Label::Endorsement, covered);
         let is_own = masters.iter().any(|master| master.control_key().endorsed(&digest, mac));
         is_own.then_some(()).ok_or(Error::Endorsement(transit))
+    }
+
+    /// The message up to the MAC of `transit`, inclusive, and the signature after that.
+    fn endorsement(&self, transit: Asn) -> Result<(&'a [u8], Signature), Error> {
+        let later = self.endorsements.checked_sub(self.path.slot(transit)? + 1);
+        let later = later.ok_or(Error::AwaitsEndorsement(transit))?;
+        let through_own = &self.bytes[..self.bytes.len() - later * ENDORSEMENT_LEN];
+        let (covered, signature) = through_own.split_last_chunk().ok_or(Error::Truncated)?;
+        Ok((covered, *signature))
     }
 
     /// Whether `transit` must never examine one second under both this request and `other`.

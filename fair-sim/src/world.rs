@@ -101,10 +101,11 @@ impl World {
 
     /// `request` with the endorsement of `transit`.
     pub fn endorse(&self, transit: Asn, request: &[u8]) -> Result<Vec<u8>, Error> {
-        let master = self.parties[&transit].masters.last().expect("a master secret");
+        let Party { masters, keys, .. } = &self.parties[&transit];
+        let master = masters.last().expect("a master secret");
         let is_neighbour = |asn| asn == self.path.before(transit);
         let request = Request::parse(request)?;
-        written(|out| request.endorse(&self.checker(transit), is_neighbour, master, out))
+        written(|out| request.endorse(&self.checker(transit), is_neighbour, master, keys, out))
     }
 
     /// `request` with every endorsement.

@@ -33,11 +33,9 @@ fn check(input: &[u8]) {
     let checker = WORLD.checker(SOURCE);
     let verified = if let Ok(request) = Request::parse(input) {
         repeat_steps(input, &request, None);
-        let endorsers = request.path.transits().take_while(|asn| Some(*asn) != request.awaits());
-        request.verify(&checker).and_then(|()| {
-            endorsers
-                .into_iter()
-                .try_for_each(|asn| request.verify_endorsement(asn, &WORLD.parties[&asn].masters))
+        request.verify(&checker).and_then(|()| match request.verify_endorsers(&checker) {
+            Err(Error::AwaitsEndorsement(_)) => Ok(()),
+            verified => verified,
         })
     } else if let Ok(grant) = Grant::parse(input) {
         repeat_steps(input, &grant.request, Some(&grant.terms));
@@ -96,7 +94,8 @@ fn repeat_steps(input: &[u8], request: &Request<'_>, terms: Option<&Terms>) {
     }
     for asn in path.transits() {
         let (so_far, master) = (Request::parse(&message).unwrap(), &party.masters[0]);
-        message = written(|out| so_far.endorse(&checker(asn), |_| true, master, out)).unwrap();
+        message = written(|out| so_far.endorse(&checker(asn), |_| true, master, &party.keys, out))
+            .unwrap();
     }
     let (endorsed, destination) = (Request::parse(&message).unwrap(), checker(path.destination()));
     let grant = written(|out| endorsed.grant(&destination, terms, &party.keys, out)).unwrap();

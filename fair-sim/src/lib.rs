@@ -16,6 +16,7 @@
 //! assert_eq!(hearing.conclusion.outcome, Outcome::SourceAtFault);
 //! ```
 
+mod changes;
 pub mod fuzz;
 mod hearing;
 pub mod model;
@@ -23,6 +24,7 @@ pub mod packet;
 mod party;
 mod world;
 
+pub use changes::changes;
 pub use hearing::{Hearing, record, split_protest};
 pub use party::{Party, Registry};
 pub use world::{DESTINATION, SOURCE, START, TERMS, World, parsed, prefixes, written};

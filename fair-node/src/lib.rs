@@ -29,14 +29,15 @@
 
 #![forbid(unsafe_code)]
 
-mod cases;
 mod channel_keys;
 mod check;
 mod defaults;
 mod error;
 mod folder;
 mod keys;
+mod ledger;
 mod node;
+mod penalties;
 mod pins;
 mod policies;
 mod protests;
@@ -48,10 +49,10 @@ mod trust;
 mod verify;
 mod watch;
 
-pub use cases::Penalty;
 pub use error::Error;
 pub use keys::{KEY_RETENTION, MIN_LEAD};
 pub use node::{NewNode, Node};
+pub use penalties::Penalty;
 pub use pins::Unpin;
 pub use policies::Stored;
 pub use protests::{Concluded, check_records, read_head};

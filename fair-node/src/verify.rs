@@ -6,8 +6,8 @@ use fair_files::At;
 use fair_proof::{Error as Refusal, Examination, Finding, Protest, Report, Verdict};
 use fair_wire::Seconds;
 
-use crate::cases::{Case, Docket};
 use crate::folder::{self, CASES};
+use crate::ledger::{Case, Ledger};
 use crate::protests::{read_head, stream};
 use crate::{Error, Node, Penalty};
 
@@ -36,22 +36,22 @@ impl Node {
     pub fn verify(&self, mut input: impl Read, now: Seconds) -> Result<Verified, Error> {
         let head = read_head(&mut input)?;
         let protest = Protest::parse(&head)?;
-        let (id, channel) = (protest.id(), Docket::folder(&self.dir, &protest.policy.request));
+        let (id, tag, checker) = (protest.id(), protest.policy.request.tag, self.checker(now));
 
+        // Signatures first, so that a stranger cannot make this AS read its ledger.
+        let mut examination = Examination::new(&protest, &checker, self.masters(), None)?;
         // No lock is held while reading, or a slow sender would hold up the channel.
-        let docket = Docket::list(&channel)?;
-        let examined_until = docket.find(id)?.map_or(docket.examined_until(), |_| None);
-        let mut examination =
-            Examination::new(&protest, &self.checker(now), self.masters(), examined_until)?;
+        self.earlier_case(&Ledger::list(&self.dir, tag)?, &protest)?;
         stream(input, |piece| examination.feed(piece))?;
         let report = examination.finish()?;
 
-        let docket = Docket::lock(&channel)?;
-        let earlier = docket.find(id)?;
+        let ledger = Ledger::lock(&self.dir, tag)?;
+        let earlier = self.earlier_case(&ledger, &protest)?;
         let is_repeat = earlier.is_some();
-        let case = earlier.map_or_else(|| self.decide(&docket, &protest, &report, now), Ok)?;
-        let (finding, penalty) =
-            (Verdict::parse(&case.verdict).at(&channel)?.finding, case.penalty(id, now));
+        let case = earlier.map_or_else(|| self.decide(&ledger, &protest, &report, now), Ok)?;
+        let finding = Verdict::parse(&case.verdict).at(&self.dir.join(CASES))?.finding;
+        let until = case.suspicious_until(now);
+        let penalty = until.map(|until| Penalty::new(&protest.policy, self.asn(), id, until));
         if penalty.is_some() {
             // On a repeat too: the first attempt may have been killed just before this.
             folder::announce(&self.dir.join(CASES))?;
@@ -59,28 +59,27 @@ impl Node {
         Ok(Verified { verdict: case.verdict, finding, head, report, penalty, is_repeat })
     }
 
+    /// The case of this very protest, or a refusal if another has covered part of its window.
+    fn earlier_case(&self, ledger: &Ledger, protest: &Protest<'_>) -> Result<Option<Case>, Error> {
+        if let Some(case) = ledger.find(protest.id())? {
+            return Ok(Some(case));
+        }
+        let obstacle = ledger.obstacle(protest, self.asn())?;
+        obstacle.map_or(Ok(None), |end| Err(Refusal::AlreadyExamined(end).into()))
+    }
+
     fn decide(
         &self,
-        docket: &Docket,
+        ledger: &Ledger,
         protest: &Protest<'_>,
         report: &Report,
         now: Seconds,
     ) -> Result<Case, Error> {
-        if let Some(end) = docket.examined_until().filter(|end| protest.window.start < *end) {
-            return Err(Refusal::AlreadyExamined(end).into());
-        }
-        let (id, finding, request) = (protest.id(), report.finding(), &protest.policy.request);
+        let (id, finding, any_failed) = (protest.id(), report.finding(), report.failed_guesses > 0);
         let (keys, mut out) = (&self.keys.at(now)?.keys, [0; Verdict::LEN]);
-        let any_mark_failed = report.failed_guesses > 0;
-        let verdict = Verdict::write(id, self.asn(), finding, any_mark_failed, keys, &mut out)?;
-        let penalty = finding.admits().then(|| Penalty {
-            source: request.path.source(),
-            neighbour: request.path.before(self.asn()),
-            prefixes: request.sources.iter().collect(),
-            until: now.plus(self.settings.penalty.0),
-            protest: id,
-        });
-        let case = Case::new(verdict.into(), penalty.as_ref());
-        docket.file((id, protest.window.end), finding, &case, now).map(|()| case)
+        let verdict = Verdict::write(id, self.asn(), finding, any_failed, keys, &mut out)?;
+        let until = finding.admits().then(|| now.plus(self.settings.penalty.0));
+        let case = Case::new(verdict.into(), until);
+        ledger.file(protest, finding, &case, now).map(|()| case)
     }
 }

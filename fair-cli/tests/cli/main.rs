@@ -1,0 +1,7 @@
+//! The `fair` command, run as users run it.
+
+#[path = "../../../fair-node/tests/node/flood.rs"]
+mod flood;
+mod life;
+mod shell;
+mod usage;

@@ -1,0 +1,44 @@
+//! What holds for every command.
+
+use std::io;
+
+use serde_json::Value;
+
+use crate::shell::Shell;
+
+#[test]
+fn every_command_and_argument_has_help() {
+    fn check(command: &clap::Command) {
+        assert!(command.get_about().is_some(), "{command}");
+        for arg in command.get_arguments() {
+            assert!(arg.get_help().is_some(), "{command} {}", arg.get_id());
+        }
+        command.get_subcommands().for_each(check);
+    }
+    check(&fair_cli::command());
+    fair_cli::command().debug_assert();
+}
+
+#[test]
+fn wrong_usage_exits_with_2_and_shows_the_forms_that_work() {
+    let shell = Shell::new();
+    let output = shell.exits(2, "policy request --node s --to 1 --rate 100 -o request");
+    assert!(String::from_utf8(output.stderr).unwrap().contains("write 800kbit, 10Gbit"));
+}
+
+#[test]
+fn a_failure_is_one_json_object_too() {
+    let output = Shell::new().exits(1, "node check --node \u{1b}[2J --json");
+    let object: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert!(object["error"].as_str().unwrap().contains("has no node.toml"));
+    assert!(!output.stderr.contains(&0x1b));
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure() {
+    let shell = Shell::new();
+    let (reader, writer) = io::pipe().unwrap();
+    drop(reader);
+    let output = shell.command("node init --node s --asn 1").stdout(writer).output().unwrap();
+    assert_eq!((output.status.code(), &*output.stderr), (Some(0), &b""[..]));
+}

@@ -1,0 +1,90 @@
+//! The penalties that come of an AS's own admissions.
+
+use std::cmp::Reverse;
+use std::collections::HashSet;
+
+use fair_crypto::Digest;
+use fair_policy::Policy;
+use fair_wire::{Asn, Prefix, Seconds};
+
+use crate::folder::{self, CASES};
+use crate::ledger::{Case, Ledger};
+use crate::{Error, Node};
+
+/// A source's prefixes are suspicious as they arrive from one neighbour.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Penalty {
+    /// The AS that broke its policy.
+    pub source: Asn,
+    /// The neighbour that handed its traffic over.
+    pub neighbour: Asn,
+    /// The source's prefixes in the policy.
+    pub prefixes: Vec<Prefix>,
+    /// The destination's prefixes in the policy. Routers flag traffic to any destination; these
+    /// are for filters that are to protect the victim alone.
+    pub destinations: Vec<Prefix>,
+    /// The first second in which they are no longer suspicious.
+    pub until: Seconds,
+    /// The protest that this AS admitted.
+    pub protest: Digest,
+}
+
+impl Penalty {
+    pub(crate) fn new(policy: &Policy<'_>, own: Asn, protest: Digest, until: Seconds) -> Self {
+        let request = &policy.request;
+        Self {
+            source: request.path.source(),
+            neighbour: request.path.before(own),
+            prefixes: request.sources.iter().collect(),
+            destinations: request.destinations.iter().collect(),
+            until,
+            protest,
+        }
+    }
+}
+
+impl Node {
+    /// The penalties in force: for each policy that was broken, the one that ends last.
+    pub fn penalties(&self, now: Seconds) -> Result<Vec<Penalty>, Error> {
+        let mut penalties = Vec::new();
+        for tag in Ledger::tags(&self.dir)? {
+            let (ledger, mut in_force) = (Ledger::list(&self.dir, tag)?, Vec::new());
+            for filed in &ledger.cases {
+                in_force.extend(filed.penalised(now)?.map(|(_, until)| (filed, until)));
+            }
+            in_force.sort_by_key(|(_, until)| Reverse(*until));
+            let mut seen = HashSet::new();
+            for (filed, until) in
+                in_force.into_iter().filter(|(filed, _)| seen.insert(filed.policy))
+            {
+                if let Some(bytes) = ledger.policy(filed)? {
+                    let policy = Policy::parse(&bytes)?;
+                    penalties.push(Penalty::new(&policy, self.asn(), filed.protest, until));
+                }
+            }
+        }
+        penalties.sort_by_key(|penalty| (penalty.source, penalty.neighbour, penalty.until));
+        Ok(penalties)
+    }
+
+    /// Ends every penalty on `source`, and gives them. The verdicts stand.
+    pub fn lift(&self, source: Asn, now: Seconds) -> Result<Vec<Penalty>, Error> {
+        let mut lifted = Vec::new();
+        for tag in Ledger::tags(&self.dir)? {
+            let ledger = Ledger::lock(&self.dir, tag)?;
+            for filed in &ledger.cases {
+                let Some((case, until)) = filed.penalised(now)? else { continue };
+                let Some(bytes) = ledger.policy(filed)? else { continue };
+                let penalty =
+                    Penalty::new(&Policy::parse(&bytes)?, self.asn(), filed.protest, until);
+                if penalty.source == source {
+                    folder::save(&filed.path, &Case::new(case.verdict, None))?;
+                    folder::announce(&self.dir.join(CASES))?;
+                    lifted.push(penalty);
+                }
+            }
+        }
+        Ok(lifted)
+    }
+}

@@ -1,0 +1,9 @@
+//! Nodes in temporary folders, through the public interface.
+
+mod cases;
+mod flood;
+mod policies;
+mod rotation;
+mod samples;
+mod settings;
+mod world;

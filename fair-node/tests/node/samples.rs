@@ -1,0 +1,57 @@
+//! Folders as version 1 wrote them, which every later release must read. The keys in them were
+//! made for this test and guard nothing.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use fair_node::Node;
+use fair_policy::Policy;
+use fair_proof::Verdict;
+use fair_wire::{Asn, Tag};
+
+use crate::world::{DAY, START, World, terms};
+
+fn kept() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/v1")
+}
+
+fn copy(from: &Path, to: &Path) {
+    assert!(Command::new("cp").arg("-R").args([from, to]).status().unwrap().success());
+}
+
+#[test]
+fn version_1_opens() {
+    let (folder, now) = (tempfile::tempdir().unwrap(), START.plus(100));
+    copy(&kept(), folder.path());
+    let open = |name| Node::open(&folder.path().join("v1").join(name)).unwrap();
+    let (transit, destination) = (open("as64497"), open("as64499"));
+
+    let policies = destination.policies(now).unwrap();
+    let policy = Policy::parse(&policies[0].bytes).unwrap();
+    policy.verify(&destination.checker(now)).unwrap();
+    destination.channel_key(&policy).unwrap();
+    assert_eq!(destination.grants(now).unwrap().len(), 1);
+    assert_eq!(destination.default_policies(now).unwrap().len(), 1);
+    assert_eq!(destination.protested_until(Asn(64496), Tag(1)).unwrap(), Some(START.plus(2)));
+
+    assert_eq!(transit.penalties(now).unwrap()[0].until, START.plus(610));
+    let verified = transit.verify(&*fs::read(kept().join("protest")).unwrap(), now).unwrap();
+    assert!(verified.is_repeat && verified.finding.admits());
+    assert_eq!((verified.report.guesses, verified.report.failed_guesses), (300, 0));
+}
+
+#[test]
+#[ignore = "writes the samples, once for each version"]
+fn write_samples() {
+    fs::create_dir_all(kept().parent().unwrap()).unwrap();
+    fs::create_dir(kept()).unwrap();
+    let (world, now) = (World::new(), START.plus(10));
+    let protest = world.protest(&world.agree(START, DAY), START, 150);
+    let verdict = Verdict::parse(&world.transits[0].verify(&*protest, now).unwrap().verdict);
+    world.destination.conclude(&*protest, &[verdict.unwrap()], now).unwrap();
+    world.destination.publish_default(&[], &terms(START.plus(DAY)), now).unwrap();
+    world.granted(&world.asking(), now, DAY);
+    fs::write(kept().join("protest"), protest).unwrap();
+    [&world.transits[0], &world.destination].iter().for_each(|node| copy(node.dir(), &kept()));
+}

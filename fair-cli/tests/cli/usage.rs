@@ -42,3 +42,13 @@ fn a_closed_pipe_is_no_failure() {
     let output = shell.command("node init --node s --asn 1").stdout(writer).output().unwrap();
     assert_eq!((output.status.code(), &*output.stderr), (Some(0), &b""[..]));
 }
+
+#[test]
+fn the_operating_manual_works_as_shown() {
+    let (shell, manual) = (Shell::new(), include_str!("../../../docs/operating.md"));
+    let blocks = manual.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
+    for line in blocks.flat_map(str::lines).filter(|line| !line.is_empty()) {
+        shell.text(line.strip_prefix("fair ").unwrap());
+    }
+    assert_eq!(shell.json("node check --node source")["policies"], 1);
+}

@@ -15,7 +15,9 @@ mod error;
 mod read;
 pub mod sealed;
 pub mod settings;
+mod text;
 
 pub use atomic::{AtomicFile, lock, write, write_secret};
 pub use error::{At, Error, printable};
 pub use read::{decompress, open, read, read_text};
+pub use text::{as_utf8, read_line};

@@ -1,0 +1,180 @@
+//! An import from start to end, and what it tells the operator.
+
+use std::io::{self, Cursor, ErrorKind, Read};
+use std::path::Path;
+
+use fair_files::{At, Error};
+use fair_routes::{IpNet, RouteTable};
+use fair_wire::Asn;
+use serde::Serialize;
+
+use crate::best::Best;
+use crate::{MAX_PREFIXES, list, mrt};
+
+/// What to do if a file is cut off or damaged, and the node already has a table. A node without
+/// one has nothing to lose, and gets what was whole, with a warning.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Incomplete {
+    /// Keep the node's table.
+    Refuse,
+    /// Replace it with what was whole.
+    Accept,
+}
+
+/// What an import found.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Distinct prefixes.
+    pub prefixes: usize,
+    /// Those of IPv4.
+    pub ipv4: usize,
+    /// Those of IPv6.
+    pub ipv6: usize,
+    /// Those of length 0.
+    pub default_routes: usize,
+    /// Routes read, of which the best for each prefix was kept.
+    pub entries: usize,
+    /// Entries of a dump whose path has an AS_SET.
+    pub as_sets: usize,
+    /// Entries of a dump whose path is empty.
+    pub empty_paths: usize,
+    /// Entries whose path cannot be read or holds AS 0. Any other route is preferred.
+    pub malformed_paths: usize,
+    /// MRT records that hold no unicast routes.
+    pub skipped_records: usize,
+    /// ASes that announce the FAIR community.
+    pub cooperating: usize,
+    /// Whether a file was cut off or damaged.
+    pub incomplete: bool,
+    /// What the operator should know, a line each.
+    pub warnings: Vec<String>,
+}
+
+/// Files that will together make one table.
+#[derive(Debug, Default)]
+pub struct Import {
+    pub(crate) best: Best,
+    pub(crate) summary: Summary,
+    pub(crate) views: mrt::Views,
+    first_damage: Option<Error>,
+    disbelieved: Vec<Asn>,
+}
+
+/// The parts of one file that could not be read.
+#[derive(Debug, Default)]
+pub(crate) struct Damage {
+    first: Option<String>,
+    count: usize,
+}
+
+impl Damage {
+    pub(crate) fn note(&mut self, cause: impl FnOnce() -> String) {
+        self.first.get_or_insert_with(cause);
+        self.count += 1;
+    }
+
+    fn describe(self) -> Option<String> {
+        let first = self.first?;
+        Some(if self.count > 1 { format!("{first} (and {} more)", self.count - 1) } else { first })
+    }
+}
+
+impl Import {
+    /// Adds the routes of one file, whose format is told by its content. `name` is for messages.
+    pub fn read(&mut self, name: &Path, input: impl Read + Send) -> Result<(), Error> {
+        let (before, repeats) = (self.summary.entries, self.views.repeats);
+        let mut damage = Damage::default();
+        let outcome = self.read_any(input, &mut damage);
+        let entries = self.summary.entries - before;
+        let cause = match outcome {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                Some(format!("cut off after {entries} routes"))
+            }
+            other => other.map(|()| damage.describe()).at(name)?,
+        };
+        if entries == 0 {
+            let cause = cause.map(|cause| format!(" ({cause})")).unwrap_or_default();
+            let needed = "an MRT table dump or a list of prefixes: plain, gzip or bzip2";
+            return Err(Error::new(name, format!("no routes in it{cause}; give {needed}")));
+        }
+        if self.views.repeats > repeats {
+            let note = "several dumps of one table; the newest route for each prefix is kept, \
+                        even if a later dump no longer has the prefix";
+            self.summary.warnings.push(Error::new(name, note).to_string());
+        }
+        if let Some(cause) = cause {
+            let error = Error::new(name, cause);
+            self.summary.warnings.push(format!("{error}; the table holds only what was whole"));
+            self.first_damage.get_or_insert(error);
+        }
+        Ok(())
+    }
+
+    fn read_any(&mut self, input: impl Read + Send, damage: &mut Damage) -> io::Result<()> {
+        let mut input = fair_files::decompress(input)?;
+        let mut start = Vec::new();
+        input.by_ref().take(mrt::HEADER_LEN).read_to_end(&mut start)?;
+        // Every MRT header has a zero byte in its length. Of text, only UTF-16 has any.
+        let is_mrt =
+            start.contains(&0) && !matches!(start[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
+        let input = Cursor::new(start).chain(input);
+        if is_mrt { mrt::read(input, self, damage) } else { list::read(input, self, damage) }
+    }
+
+    /// Ignores the community of `asn`. BGP does not say who attached a community, so another AS
+    /// can forge one.
+    pub fn disbelieve(&mut self, asn: Asn) {
+        self.disbelieved.push(asn);
+    }
+
+    /// The table, with whatever was whole in files that were not.
+    pub fn finish(mut self) -> (RouteTable, Summary) {
+        self.best.cooperating.retain(|asn| !self.disbelieved.contains(asn));
+        let table = self.best.into_builder().build();
+        let [ipv4, ipv6] = families(&table);
+        let summary = Summary {
+            prefixes: table.len(),
+            ipv4,
+            ipv6,
+            default_routes: table.iter().filter(|route| route.prefix.prefix_len() == 0).count(),
+            cooperating: table.cooperating().len(),
+            incomplete: self.first_damage.is_some(),
+            ..self.summary
+        };
+        (table, summary)
+    }
+
+    /// Replaces the table of the node in `node_dir`.
+    pub fn store(self, node_dir: &Path, incomplete: Incomplete) -> Result<Summary, Error> {
+        // A table that cannot be read is not worth keeping, and importing is how to mend it.
+        let old = RouteTable::load(node_dir).map(|old| families(&old)).unwrap_or_default();
+        if let Some(damage) = &self.first_damage
+            && incomplete == Incomplete::Refuse
+            && old != [0, 0]
+        {
+            let advice = "the node keeps its table. Import a whole file, or add --partial";
+            return Err(Error::new(&damage.path, format!("{}; {advice}", damage.cause)));
+        }
+        let (table, mut summary) = self.finish();
+        if table.len() > MAX_PREFIXES {
+            return Err(Error::new(node_dir, format!("more than {MAX_PREFIXES} prefixes")));
+        }
+        // An unpacked file that ends between two records shows no other sign.
+        for (family, old, new) in [("IPv4", old[0], summary.ipv4), ("IPv6", old[1], summary.ipv6)] {
+            if new < old - old / 10 {
+                summary.warnings.push(format!(
+                    "{family} prefixes fell from {old} to {new}; an import replaces the whole \
+                     table, so name all its files at once and check that they are complete"
+                ));
+            }
+        }
+        table.store(node_dir).map(|()| summary)
+    }
+}
+
+fn families(table: &RouteTable) -> [usize; 2] {
+    let ipv4 = table.iter().filter(|route| matches!(route.prefix, IpNet::V4(_))).count();
+    [ipv4, table.len() - ipv4]
+}

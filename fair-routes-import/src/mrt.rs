@@ -1,0 +1,183 @@
+//! MRT table dumps: TABLE_DUMP and TABLE_DUMP_V2 (RFC 6396), with add-path (RFC 8050).
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::io::{self, BufRead};
+use std::net::{IpAddr, Ipv4Addr};
+
+use bgpkit_parser::models::{
+    AsPathSegment, AttrType, Attributes, EntryType, MetaCommunity, MrtMessage, PeerIndexTable,
+    TableDumpMessage, TableDumpV2Message,
+};
+use bgpkit_parser::{ParserError, RawMrtRecord, chunk_mrt_record};
+use fair_routes::{COMMUNITY, IpNet};
+use fair_wire::Asn;
+
+use crate::Import;
+use crate::best::{Dump, Rank, Way};
+use crate::import::Damage;
+
+pub(crate) const HEADER_LEN: u64 = 12;
+/// The peer index, and the unicast tables of each family with and without add-path.
+const V2_SUBTYPES: [u16; 5] = [1, 2, 4, 8, 10];
+const DEFAULT_LOCAL_PREFERENCE: u32 = 100;
+
+/// The tables whose dumps have been seen, by collector and name.
+#[derive(Debug, Default)]
+pub(crate) struct Views {
+    numbers: HashMap<(Ipv4Addr, String), u32>,
+    /// How many dumps were not the first of their table.
+    pub(crate) repeats: usize,
+}
+
+impl Views {
+    fn number(&mut self, peers: &PeerIndexTable) -> u32 {
+        let unused = self.numbers.len() as u32 + 1;
+        let key = (peers.collector_bgp_id, peers.view_name.clone());
+        let number = *self.numbers.entry(key).or_insert(unused);
+        self.repeats += usize::from(number != unused);
+        number
+    }
+}
+
+pub(crate) fn read(
+    mut input: impl BufRead,
+    import: &mut Import,
+    damage: &mut Damage,
+) -> io::Result<()> {
+    let mut reader = Reader { import, peers: PeerIndexTable::default(), dump: Dump::default() };
+    let mut number = 0_u64;
+    // The parser would take a packed stream that is cut off between two records for a whole one.
+    while !input.fill_buf()?.is_empty() {
+        number += 1;
+        match chunk_mrt_record(&mut input).map_err(|failed| failed.error) {
+            Ok(record) if holds_routes(&record) => {
+                if !reader.record(record)? {
+                    damage.note(|| format!("record {number} is damaged"));
+                }
+            }
+            Err(ParserError::IoError(error) | ParserError::EofError(error)) => return Err(error),
+            Err(ParserError::OversizedRecord { .. }) => {
+                damage.note(|| format!("unreadable from record {number} on"));
+                break;
+            }
+            Ok(_) | Err(_) => reader.import.summary.skipped_records += 1,
+        }
+    }
+    Ok(())
+}
+
+fn holds_routes(record: &RawMrtRecord) -> bool {
+    match record.common_header.entry_type {
+        EntryType::TABLE_DUMP => true,
+        EntryType::TABLE_DUMP_V2 => V2_SUBTYPES.contains(&record.common_header.entry_subtype),
+        _ => false,
+    }
+}
+
+struct Reader<'a> {
+    import: &'a mut Import,
+    peers: PeerIndexTable,
+    dump: Dump,
+}
+
+impl Reader<'_> {
+    /// Takes what it can from a record, and says whether that was all of it.
+    fn record(&mut self, record: RawMrtRecord) -> io::Result<bool> {
+        let (time, body) = (record.common_header.timestamp, record.message_bytes.clone());
+        match record.parse().map(|record| record.message) {
+            Ok(MrtMessage::TableDumpMessage(entry)) => self.old_entries(&[entry]),
+            Ok(MrtMessage::TableDumpMessageBatch(entries)) => self.old_entries(&entries),
+            Ok(MrtMessage::TableDumpV2Message(TableDumpV2Message::PeerIndexTable(peers))) => {
+                self.dump = Dump { view: self.import.views.number(&peers), time };
+                self.peers = peers;
+                Ok(true)
+            }
+            Ok(MrtMessage::TableDumpV2Message(TableDumpV2Message::RibAfi(rib))) => {
+                let prefix = rib.prefix.prefix;
+                let routes = rib.rib_entries.iter().map(|entry| {
+                    let peer = self.peers.id_peer_map.get(&entry.peer_index);
+                    route(&entry.attributes, peer.map(|peer| peer.peer_ip), prefix, self.import)
+                });
+                if let Some((rank, way)) = routes.min_by_key(|(rank, _)| Reverse(*rank)) {
+                    self.import.best.offer(prefix.trunc(), self.dump, rank, way)?;
+                }
+                // The parser stops without a word at an entry that it cannot read.
+                let count_at = 5 + usize::from(prefix.prefix_len().div_ceil(8));
+                let count = (rib.rib_entries.len() as u16).to_be_bytes();
+                Ok(body.get(count_at..count_at + 2) == Some(&count))
+            }
+            _ => Ok(false),
+        }
+    }
+
+    fn old_entries(&mut self, entries: &[TableDumpMessage]) -> io::Result<bool> {
+        for entry in entries {
+            let prefix = entry.prefix.prefix.trunc();
+            let (rank, way) = route(&entry.attributes, Some(entry.peer_ip), prefix, self.import);
+            self.import.best.offer(prefix, Dump::default(), rank, way)?;
+        }
+        Ok(true)
+    }
+}
+
+/// Reads one entry, counts it, and notes which ASes it shows to cooperate.
+fn route(
+    attributes: &Attributes,
+    peer: Option<IpAddr>,
+    prefix: IpNet,
+    import: &mut Import,
+) -> (Rank, Way) {
+    let as_path = attributes.effective_as_path();
+    let is_unreadable = as_path.is_none() && attributes.has_attr(AttrType::AS_PATH);
+    let as_path = as_path.unwrap_or_default();
+    // To the outside, a confederation is one AS: this one.
+    let segments = || as_path.iter_segments().filter(|part| !part.is_confed() && !part.is_empty());
+    let asns = |part: &AsPathSegment| part.iter().map(|asn| Asn(asn.to_u32())).collect::<Vec<_>>();
+    let is_set = |part: &AsPathSegment| matches!(part, AsPathSegment::AsSet(_));
+    let is_on_path = |asn: u32| segments().flatten().any(|hop| hop.to_u32() == asn);
+    let is_well_formed = !is_unreadable && !is_on_path(0); // RFC 7607
+
+    let known = segments().take_while(|part| !is_set(part)).flat_map(asns);
+    let mut path: Vec<Asn> = known.take_while(|asn| asn.0 != 0).collect();
+    path.dedup();
+    // RFC 6811, section 2: a path that ends in a set has no origin.
+    let last = segments().last().filter(|part| is_well_formed && !is_set(part));
+    let origin = last.and_then(|part| asns(part).pop());
+
+    for community in attributes.iter_communities() {
+        if let MetaCommunity::Large(large) = community
+            && large.local_data == COMMUNITY
+            && is_well_formed
+            && is_on_path(large.global_admin)
+        {
+            import.best.cooperating.insert(Asn(large.global_admin));
+        }
+    }
+    let summary = &mut import.summary;
+    summary.entries += 1;
+    summary.as_sets += usize::from(segments().any(is_set));
+    summary.empty_paths += usize::from(as_path.is_empty() && !is_unreadable);
+    summary.malformed_paths += usize::from(!is_well_formed);
+
+    let peer = peer.filter(|address| !address.is_unspecified());
+    let rank = Rank {
+        is_well_formed,
+        is_local: as_path.is_empty() && peer.is_none(),
+        local_preference: attributes.local_preference().unwrap_or(DEFAULT_LOCAL_PREFERENCE),
+        path_len: Reverse(as_path.route_len() as u16),
+        origin_code: Reverse(attributes.origin().into()),
+    };
+    // Some BIRD releases leave the next hop out of IPv6 dumps.
+    (rank, Way { next_hop: next_hop(attributes, prefix).or(peer), path, origin })
+}
+
+fn next_hop(attributes: &Attributes, prefix: IpNet) -> Option<IpAddr> {
+    let plain = attributes.next_hop();
+    let multiprotocol =
+        attributes.get_reachable_nlri().and_then(|nlri| Some(nlri.next_hop?.addr()));
+    // An update with both families leaves both attributes on each of its routes.
+    let in_order =
+        if prefix.addr().is_ipv4() { [plain, multiprotocol] } else { [multiprotocol, plain] };
+    in_order.into_iter().flatten().find(|address| !address.is_unspecified())
+}

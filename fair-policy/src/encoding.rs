@@ -35,14 +35,19 @@ pub enum Kind {
     Protest = 6,
     /// A verdict.
     Verdict = 7,
+    /// An identity with the signature of an RPKI router key.
+    SignedIdentity = 8,
 }
 
 impl Kind {
     /// The kind of the message that starts with `bytes`.
     pub fn of(bytes: &[u8]) -> Result<Self, Error> {
-        use Kind::{DefaultPolicy, Grant, Identity, Policy, Protest, Request, Verdict};
+        use Kind::{
+            DefaultPolicy, Grant, Identity, Policy, Protest, Request, SignedIdentity, Verdict,
+        };
         let number = bytes.strip_prefix(&MAGIC).and_then(<[u8]>::first).ok_or(Error::NotFair)?;
-        let kinds = [Identity, Request, Grant, Policy, DefaultPolicy, Protest, Verdict];
+        let kinds =
+            [Identity, Request, Grant, Policy, DefaultPolicy, Protest, Verdict, SignedIdentity];
         kinds.into_iter().find(|kind| *kind as u8 == *number).ok_or(Error::NotFair)
     }
 }
@@ -57,6 +62,7 @@ impl fmt::Display for Kind {
             Self::DefaultPolicy => "a default policy",
             Self::Protest => "a protest",
             Self::Verdict => "a verdict",
+            Self::SignedIdentity => "an identity signed by a router key",
         })
     }
 }
@@ -209,7 +215,8 @@ impl<'a> Writer<'a> {
         self.bytes(&signature).finish()
     }
 
-    fn finish(self) -> Result<&'a [u8], Error> {
+    /// The message, without a signature.
+    pub fn finish(self) -> Result<&'a [u8], Error> {
         self.out.get(..self.len).ok_or(Error::BufferTooSmall)
     }
 }

@@ -142,7 +142,7 @@ fn route(
     let mut path: Vec<Asn> = known.take_while(|asn| asn.0 != 0).collect();
     path.dedup();
     // RFC 6811, section 2: a path that ends in a set has no origin.
-    let last = segments().last().filter(|part| is_well_formed && !is_set(part));
+    let last = segments().next_back().filter(|part| is_well_formed && !is_set(part));
     let origin = last.and_then(|part| asns(part).pop());
 
     for community in attributes.iter_communities() {

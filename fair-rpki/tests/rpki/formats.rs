@@ -1,0 +1,87 @@
+//! Each producer's spelling, and files that are wrong.
+
+use fair_rpki::Validity;
+
+use crate::{Node, slurm};
+
+const PLAIN: &str = r#"{"roas": [{"asn": 4294967295, "prefix": "2001:db8::/32", "maxLength": 40, "expires": 2000}]}"#;
+
+#[test]
+fn every_spelling_gives_the_same_roa() {
+    let spellings = [
+        r#"{"roas": [{"asn": "4294967295", "prefix": "2001:DB8::/32", "maxLength": "40"}],
+            "metadata": {"roas": 1, "valid": 2000}}"#,
+        r#"{"a": [[{"roas": 1}], null], "metadata": [], "aspas": 1e9, "roas": [{"asn": "AS4294967295",
+            "prefix": "2001:db8::/32", "maxLength": 40, "source": [
+            {"chainValidity": {"notAfter": "1970-01-01T00:33:20Z"}},
+            {"chainValidity": {"notAfter": "1970-01-01T00:00:01Z"}}]}]}"#,
+        "ASN,IP Prefix,Max Length,Trust Anchor,Expires\nAS4294967295,2001:db8::/32,40,ripe,2000\n",
+        "URI,ASN,IP Prefix,Max Length,Not Before,Not After\r\n\
+         \"rsync://a,b\",AS4294967295,2001:db8::/32,40,N/A,1970-01-01 00:33:20",
+        "\u{feff}ROAs\n\n\"asn\";\"Prefix\";\"Max prefix length\";\"Expires\"\n\
+         \"4294967295\"; 2001:db8::/32 ;40;2000\n4294967295;2001:db8::/32;40;1500\n;;;\n",
+    ];
+    let utf16 = format!("\u{feff}\n{PLAIN}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for file in spellings.map(Vec::from).into_iter().chain([utf16]) {
+        let node = Node::new();
+        assert_eq!(node.import(&file).unwrap().warnings, [""; 0]);
+        assert_eq!(node.rpki(), Node::with(PLAIN).rpki());
+    }
+}
+
+#[test]
+fn a_bad_roa_is_reported_and_the_rest_load() {
+    for (bad, cause) in [
+        ("4294967296,10.0.0.0/8,8,2000", "not an AS number"),
+        ("1,10.0.0.1/8,8,2000", "not a prefix"),
+        ("1,10.0.0.0/8,7,2000", "not a maximum length"),
+        ("1,10.0.0.0/8,33,2000", "not a maximum length"),
+        ("1,10.0.0.0/8,8,01/02/2027", "not Unix seconds"),
+        ("1,10.0.0.0/8,8", "not Unix seconds"),
+    ] {
+        let file = format!("ASN,Prefix,Max Length,Expires\n1,11.0.0.0/8,8,2000\n{bad}");
+        let found = Node::new().import(file).unwrap();
+        assert_eq!((found.roas, found.bad_roas), (1, 1));
+        let warning = &found.warnings[0];
+        assert!(
+            warning.starts_with("input: ROA 2 is left out") && warning.contains(cause),
+            "{warning}"
+        );
+    }
+}
+
+#[test]
+fn a_file_that_is_refused_changes_nothing() {
+    let node = Node::with(PLAIN);
+    let filter = |text| slurm(&format!(r#""prefixFilters": [{text}]"#), "");
+    for (file, cause) in [
+        (String::new(), "no ROAs"),
+        ("{}".into(), "no ROAs"),
+        ("192.0.2.0/24 64496\n".into(), "no ROAs"),
+        (PLAIN[..PLAIN.len() - 1].into(), "cut off"),
+        (format!("{PLAIN}{PLAIN}"), "trailing characters"),
+        (r#"{"roas": 7}"#.into(), "a list of ROAs"),
+        (r#"{"roas": [{"as": 1}]}"#.into(), "no row of it"),
+        (format!(r#"{{"metadata": {}"#, "[".repeat(100_000)), "recursion limit"),
+        (filter(r#"{"comment": "all"}"#), "needs `asn` or `prefix`"),
+        (filter(r#"{"asn": 1, "prefx": "10.0.0.0/8"}"#), "unknown key `prefx`"),
+        (filter(r#"{"prefix": "10.0.0.0"}"#), "prefix filter 1"),
+        (slurm("", "").replace(": 1", ": 3"), "`slurmVersion` 1 or 2"),
+    ] {
+        let error = node.import(file).unwrap_err();
+        assert!(error.starts_with("input: ") && error.contains(cause), "{error}");
+        assert_eq!(node.validate(u32::MAX, "2001:db8::/40"), Validity::Valid);
+    }
+}
+
+#[test]
+fn surprises_are_reported() {
+    let node = Node::with(PLAIN);
+    let warning = |file: &str| node.import(file).unwrap().warnings.concat();
+    assert!(warning(&PLAIN.replace("2000}", "1000}")).starts_with("expired: 1 ROAs"));
+    assert!(warning(r#"{"roas": []}"#).starts_with("ROAs fell from 1 to 0"));
+    assert!(
+        warning(&slurm(r#""prefixFilter": [], "aspaFilters": 1"#, ""))
+            .ends_with("`prefixFilter` is passed over")
+    );
+}

@@ -36,6 +36,11 @@ impl Watch {
         Self::of_snapshot(dir).also(dir.join(POLICIES)).also(dir.join(CASES))
     }
 
+    /// Watches one file.
+    pub fn of(path: PathBuf) -> Self {
+        Self(Vec::new()).also(path)
+    }
+
     /// Watches what a [`Node`](crate::Node) holds in memory.
     pub(crate) fn of_snapshot(dir: &Path) -> Self {
         Self(Vec::new()).also(dir.join(SETTINGS)).also(dir.join(KEYS)).also(dir.join(TRUST))

@@ -1,0 +1,150 @@
+//! What one forwarding thread keeps.
+
+use std::sync::Arc;
+
+use fair_forward::{
+    Buckets, Burst, ChannelState, Frame, Router, Settings, Sink, Traffic, Unaccountable,
+};
+use fair_tb::{Policer, Shaper, Share};
+use fair_wire::Seconds;
+
+use crate::channels::Slots;
+use crate::{Error, Slot, Snapshot};
+
+/// A core's place among those of its router.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place {
+    /// How many cores forward.
+    pub cores: u32,
+    /// If it takes traffic from internal links: its number among those that do, and their count.
+    pub sender: Option<(u32, u32)>,
+}
+
+impl Place {
+    /// The only core.
+    pub const ALONE: Self = Self { cores: 1, sender: Some((0, 1)) };
+}
+
+/// Which end of a channel this AS is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Direction {
+    /// The source.
+    Outgoing,
+    /// The destination.
+    Incoming,
+}
+
+/// One forwarding thread's router and token buckets.
+pub struct Core {
+    router: Router,
+    snapshot: Arc<Snapshot>,
+    cores: u32,
+    share: Option<Share>,
+    first_second: Seconds,
+    outgoing: Vec<ChannelState<Shaper>>,
+    incoming: Vec<ChannelState<Policer>>,
+}
+
+impl Core {
+    /// `first_second` is the [`Lease`](crate::Lease)'s.
+    pub fn new(
+        snapshot: Arc<Snapshot>,
+        place: Place,
+        first_second: Seconds,
+    ) -> Result<Self, Error> {
+        let invalid = |cause: String| Error::Invalid(cause);
+        let share = place.sender.map(|(number, count)| snapshot.config.share.split(number, count));
+        let share =
+            share.transpose().map_err(|_| invalid("too many senders for the share".into()))?;
+        let mut seed = [0; 16];
+        getrandom::fill(&mut seed).map_err(|cause| invalid(format!("no randomness: {cause}")))?;
+        let mut core = Self {
+            router: Router::new(Settings::default(), seed),
+            snapshot,
+            cores: place.cores.max(1),
+            share,
+            first_second,
+            outgoing: Vec::new(),
+            incoming: Vec::new(),
+        };
+        core.follow(&Slots::default(), &Slots::default());
+        Ok(core)
+    }
+
+    /// What it forwards by.
+    pub fn snapshot(&self) -> &Arc<Snapshot> {
+        &self.snapshot
+    }
+
+    /// Changes over to a later snapshot of the same [`Loader`](crate::Loader). Gives back the old
+    /// one, which is better freed by another thread.
+    pub fn adopt(&mut self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
+        let old = std::mem::replace(&mut self.snapshot, snapshot);
+        self.follow(&old.outgoing, &old.incoming);
+        old
+    }
+
+    /// Changes the settings until the next snapshot.
+    pub fn adjust(&mut self, change: impl FnOnce(&mut Settings)) {
+        let mut settings = self.snapshot.config.settings;
+        settings.icmp_rate = settings.icmp_rate.div_ceil(self.cores);
+        if let Unaccountable::Limit(limit) = &mut settings.unaccountable {
+            limit.rate.0 /= u64::from(self.cores);
+        }
+        change(&mut settings);
+        self.router.configure(settings);
+    }
+
+    fn follow(&mut self, old_outgoing: &Slots, old_incoming: &Slots) {
+        self.adjust(|_| {});
+        let Snapshot { outgoing, incoming, .. } = &*self.snapshot;
+        if let Some(share) = self.share {
+            // Only after a clock has stepped back is the second of these not long past.
+            let first_second = self.first_second.max(outgoing.retired_until);
+            renew(&mut self.outgoing, old_outgoing, outgoing, |slot| {
+                let mut state = ChannelState::outgoing(slot.limit, share);
+                state.restart(first_second);
+                state
+            });
+        }
+        renew(&mut self.incoming, old_incoming, incoming, |slot| {
+            ChannelState::incoming(slot.limit)
+        });
+    }
+
+    /// [`Router::forward`] by the current snapshot.
+    #[inline]
+    pub fn forward(&mut self, burst: Burst<'_, impl Frame>, sink: &mut impl Sink) {
+        let buckets = Buckets { outgoing: &mut self.outgoing, incoming: &mut self.incoming };
+        self.router.forward(burst, &self.snapshot.tables, buckets, sink);
+    }
+
+    /// For the [`Lease`](crate::Lease).
+    pub fn last_stamped(&self) -> Seconds {
+        self.router.last_stamped()
+    }
+
+    /// What this core has seen of each channel, in no order.
+    pub fn traffic(&self) -> impl Iterator<Item = (Direction, &Slot, Traffic)> {
+        let Snapshot { outgoing, incoming, .. } = &*self.snapshot;
+        let sent = outgoing.live().filter_map(|at| {
+            Some((Direction::Outgoing, &outgoing.slots[at], self.outgoing.get(at)?.traffic()))
+        });
+        sent.chain(incoming.live().filter_map(|at| {
+            Some((Direction::Incoming, &incoming.slots[at], self.incoming.get(at)?.traffic()))
+        }))
+    }
+}
+
+/// Keeps the state of every slot that is still for the same policy.
+fn renew<S>(states: &mut Vec<S>, old: &Slots, new: &Slots, fresh: impl Fn(&Slot) -> S) {
+    if std::ptr::eq(old, new) {
+        return;
+    }
+    for ((state, old), new) in states.iter_mut().zip(&old.slots).zip(&new.slots) {
+        if old.serial != new.serial {
+            *state = fresh(new);
+        }
+    }
+    states.extend(new.slots.iter().skip(states.len()).map(fresh));
+}

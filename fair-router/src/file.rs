@@ -1,0 +1,146 @@
+//! `router.toml` as it is written.
+
+use std::net::IpAddr;
+use std::str::FromStr;
+
+use fair_files::settings::Text;
+use fair_routes::IpNet;
+use fair_tb::{Bytes, Rate, Share};
+use fair_wire::Asn;
+use fair_wire::ethernet::{Mac, Vlan};
+use serde::Deserialize;
+
+pub(crate) const VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct File {
+    #[serde(rename = "version")]
+    _version: u32,
+    pub(crate) protocol: Option<u8>,
+    pub(crate) observe_only: Option<bool>,
+    pub(crate) icmp_rate: Option<u32>,
+    pub(crate) aes: Option<String>,
+    #[serde(default)]
+    pub(crate) fallback: Vec<IpAddr>,
+    #[serde(default)]
+    pub(crate) source: Source,
+    #[serde(default)]
+    pub(crate) transit: Transit,
+    #[serde(default)]
+    pub(crate) destination: Destination,
+    #[serde(default)]
+    pub(crate) port: Vec<Port>,
+    #[serde(default)]
+    pub(crate) link: Vec<Link>,
+    #[serde(default)]
+    pub(crate) neighbour: Vec<Neighbour>,
+    #[serde(default)]
+    pub(crate) route: Vec<Route>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Source {
+    pub(crate) share: Option<Text<Share>>,
+    pub(crate) queue_delay: Option<Text<humantime::Duration>>,
+    pub(crate) mtu: Option<u16>,
+    #[serde(default)]
+    pub(crate) mtu_to: std::collections::BTreeMap<Text<Asn>, u16>,
+    #[serde(default)]
+    pub(crate) ignore_policy: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Transit {
+    pub(crate) suspicious: Option<Suspicious>,
+    pub(crate) probation: Option<Text<fair_node::Span>>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Suspicious {
+    Forward,
+    #[serde(alias = "deprioritize")]
+    Deprioritise,
+    Drop,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Destination {
+    #[serde(default)]
+    pub(crate) unaccountable: Unaccountable,
+    pub(crate) rate: Option<Text<Rate>>,
+    pub(crate) burst: Option<Text<Bytes>>,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Unaccountable {
+    #[default]
+    Forward,
+    Limit,
+    Drop,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Port {
+    pub(crate) name: String,
+    pub(crate) id: Option<u16>,
+    pub(crate) mac: Option<Text<Mac>>,
+    pub(crate) mtu: Option<u16>,
+    #[serde(default)]
+    pub(crate) promiscuous: bool,
+    pub(crate) tap: Option<String>,
+    pub(crate) rate: Option<Text<Rate>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Link {
+    pub(crate) port: String,
+    pub(crate) name: Option<String>,
+    pub(crate) vlan: Option<Text<Tags>>,
+    pub(crate) neighbour: Option<Text<Asn>>,
+    #[serde(default)]
+    pub(crate) exchange: bool,
+    pub(crate) mtu: Option<u16>,
+    #[serde(default)]
+    pub(crate) addresses: Vec<Text<IpNet>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Neighbour {
+    pub(crate) address: IpAddr,
+    pub(crate) link: Option<String>,
+    pub(crate) mac: Option<Text<Mac>>,
+    pub(crate) asn: Option<Text<Asn>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Route {
+    pub(crate) prefix: Text<IpNet>,
+    pub(crate) via: Option<IpAddr>,
+    pub(crate) link: Option<String>,
+}
+
+/// One VLAN id, or two with a dot between.
+pub(crate) struct Tags(pub(crate) Vlan);
+
+impl FromStr for Tags {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let error = "not a VLAN: write an id from 1 to 4094, or \"100.200\" for stacked tags";
+        let id = |text: &str| text.parse().ok().filter(|id| (1..=4094).contains(id)).ok_or(error);
+        Ok(Self(match text.trim().split_once('.') {
+            Some((outer, inner)) => Vlan { outer: id(outer)?, inner: id(inner)? },
+            None => Vlan { outer: id(text.trim())?, inner: 0 },
+        }))
+    }
+}

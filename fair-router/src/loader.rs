@@ -1,0 +1,181 @@
+//! From a node's folder to what the cores forward by.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use fair_forward::Side;
+use fair_forward::flat::{FlatTables, Suspect};
+use fair_node::{Node, Watch};
+use fair_routes::RouteTable;
+use fair_wire::Seconds;
+use fair_wire::ethernet::Mac;
+
+use crate::channels::{Book, Slots};
+use crate::links::Neighbours;
+use crate::routes::Plan;
+use crate::{Config, Error, StaticRoute};
+
+/// What only a running router knows.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Live {
+    /// The hardware's MAC address for each port.
+    pub macs: Vec<Mac>,
+    /// The kernel's neighbours, by link and address.
+    pub neighbours: BTreeMap<(u16, IpAddr), Mac>,
+    /// The kernel's routes. Of two to one prefix the later counts.
+    pub routes: Arc<Vec<StaticRoute>>,
+}
+
+/// Everything that a router forwards by, at one moment.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// The configuration.
+    pub config: Arc<Config>,
+    /// The tables.
+    pub tables: FlatTables,
+    /// How many routes they hold.
+    pub routes: usize,
+    /// How many imported routes were left out because they lead to no neighbour.
+    pub unusable_routes: usize,
+    /// How many prefixes are suspicious.
+    pub suspects: usize,
+    pub(crate) outgoing: Arc<Slots>,
+    pub(crate) incoming: Arc<Slots>,
+}
+
+impl Snapshot {
+    /// Whether the AS is the source of any channel.
+    pub fn is_source(&self) -> bool {
+        self.outgoing.live().next().is_some()
+    }
+}
+
+/// Reads a node, again and again, and rebuilds only what has changed.
+#[derive(Debug)]
+pub struct Loader {
+    dir: PathBuf,
+    watch: Watch,
+    routes_watch: Watch,
+    node: Node,
+    config: Arc<Config>,
+    imported: RouteTable,
+    book: Book,
+    suspects: Vec<Suspect>,
+    /// With the kernel's routes that it was made from.
+    plan: Option<(Plan, Arc<Vec<StaticRoute>>)>,
+    last: Option<Arc<Snapshot>>,
+}
+
+impl Loader {
+    /// Reads the node in `dir`.
+    pub fn open(dir: &Path, now: Seconds) -> Result<Self, Error> {
+        let watch = Watch::new(dir).also(dir.join(crate::FILE)).also(dir.join(RouteTable::FILE));
+        let routes_watch = Watch::of(dir.join(RouteTable::FILE));
+        let (node, config) = (Node::open(dir)?, Arc::new(Config::load(dir)?));
+        Ok(Self {
+            dir: dir.into(),
+            watch,
+            routes_watch,
+            imported: RouteTable::load(dir)?,
+            book: Book::default().next(&node, &config, now)?,
+            suspects: suspects(&node, now)?,
+            node,
+            config,
+            plan: None,
+            last: None,
+        })
+    }
+
+    /// The node as it was last read.
+    pub fn node(&self) -> &Node {
+        &self.node
+    }
+
+    /// The configuration as it was last read.
+    pub fn config(&self) -> &Arc<Config> {
+        &self.config
+    }
+
+    /// Whether anything has changed on disk since the last call. It is cheap.
+    pub fn changed(&mut self) -> bool {
+        self.watch.changed()
+    }
+
+    /// Reads the node again. If anything is wrong with it, all stays as it was.
+    pub fn reread(&mut self, now: Seconds) -> Result<(), Error> {
+        let (node, config) = (Node::open(&self.dir)?, Config::load(&self.dir)?);
+        // Cores change over one by one, so two shares could overlap for a moment.
+        let is_same_router = config.share == self.config.share
+            && config.ports == self.config.ports
+            && node.asn() == self.node.asn();
+        if !is_same_router {
+            let cause = "ports, the share and the AS number change only with a restart";
+            return Err(fair_files::Error::new(&self.dir.join(crate::FILE), cause).into());
+        }
+        let mut routes_watch = self.routes_watch.clone();
+        let imported = routes_watch.changed().then(|| RouteTable::load(&self.dir)).transpose()?;
+        let (book, suspects) = (self.book.next(&node, &config, now)?, suspects(&node, now)?);
+
+        if imported.is_some() || config != *self.config {
+            self.plan = None;
+        }
+        if let Some(imported) = imported {
+            self.imported = imported;
+        }
+        (self.node, self.config, self.book) = (node, Arc::new(config), book);
+        (self.suspects, self.routes_watch) = (suspects, routes_watch);
+        Ok(())
+    }
+
+    /// Joins what was last read with what is `live`.
+    pub fn snapshot(&mut self, live: &Live) -> Arc<Snapshot> {
+        self.plan.take_if(|(_, routes)| *routes != live.routes);
+        let (plan, _) = self.plan.get_or_insert_with(|| {
+            (Plan::new(&self.config, &self.imported, &live.routes), live.routes.clone())
+        });
+        let (outgoing, incoming) = (self.book.outgoing.clone(), self.book.incoming.clone());
+        let neighbours = Neighbours::new(&self.config, live);
+
+        let mut tables = FlatTables::default();
+        tables.links = neighbours.links(&self.config, live);
+        tables.routes = plan.resolve(&neighbours);
+        tables.masters = self.node.masters().to_vec();
+        tables.set_channels(self.node.prefixes(), outgoing.table.clone(), incoming.table.clone());
+        tables.set_suspects(self.suspects.iter().copied());
+        if let Some(last) = &self.last {
+            keep_probation(&last.tables, &tables, &self.suspects);
+        }
+        let snapshot = Snapshot {
+            config: self.config.clone(),
+            tables,
+            routes: plan.prefixes,
+            unusable_routes: plan.unusable,
+            suspects: self.suspects.len(),
+            outgoing,
+            incoming,
+        };
+        self.last.insert(Arc::new(snapshot)).clone()
+    }
+}
+
+fn suspects(node: &Node, now: Seconds) -> Result<Vec<Suspect>, Error> {
+    let penalties = node.penalties(now)?.into_iter().flat_map(|penalty| {
+        let (neighbour, until) = (penalty.neighbour, penalty.until);
+        penalty.prefixes.into_iter().map(move |prefix| Suspect { prefix, neighbour, until })
+    });
+    Ok(penalties.collect())
+}
+
+/// A neighbour that failed to flag stays suspicious, unless its suspects have been lifted.
+fn keep_probation(old: &FlatTables, new: &FlatTables, suspects: &[Suspect]) {
+    for lapsed in old.links.iter().filter(|link| link.suspicious_until() != Seconds(0)) {
+        if suspects.iter().any(|suspect| Side::External(suspect.neighbour) == lapsed.side) {
+            let same = new.links.iter().filter(|it| (it.side, it.mac) == (lapsed.side, lapsed.mac));
+            same.for_each(|link| link.suspect_until(lapsed.suspicious_until()));
+        }
+    }
+}

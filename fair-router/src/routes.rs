@@ -1,0 +1,105 @@
+//! The forwarding table, from imported, kernel, static and connected routes, in rising precedence.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+
+use fair_forward::flat::{Fib, Routes};
+use fair_forward::{Route, Side};
+use fair_routes::{IpNet, RouteTable};
+use fair_wire::Asn;
+
+use crate::links::Neighbours;
+use crate::{Config, StaticRoute};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Target {
+    Host,
+    Discard,
+    Link(u16, Option<IpAddr>),
+}
+
+/// The part of the table that does not depend on MAC addresses.
+#[derive(Debug)]
+pub(crate) struct Plan {
+    fib: Fib,
+    targets: Vec<Target>,
+    /// How many imported routes lead to no neighbour.
+    pub(crate) unusable: usize,
+    pub(crate) prefixes: usize,
+}
+
+impl Plan {
+    pub(crate) fn new(config: &Config, imported: &RouteTable, kernel: &[StaticRoute]) -> Self {
+        let (mut numbers, mut targets, mut prefixes) = (HashMap::new(), Vec::new(), Vec::new());
+        let mut add = |prefix: IpNet, target| {
+            let number = *numbers.entry(target).or_insert_with(|| {
+                targets.push(target);
+                targets.len() as u32 - 1
+            });
+            prefixes.push((prefix.network(), prefix.prefix_len(), number));
+        };
+
+        let (mut chosen, mut unusable) = (HashMap::new(), 0);
+        for route in imported.iter() {
+            let way = (route.next_hop, route.path.first().copied(), route.prefix.addr().is_ipv4());
+            match *chosen.entry(way).or_insert_with(|| choose(config, way)) {
+                Some((link, gateway)) => add(route.prefix, Target::Link(link, Some(gateway))),
+                None => unusable += 1,
+            }
+        }
+        for StaticRoute { prefix, link, gateway } in kernel.iter().chain(&config.routes) {
+            add(*prefix, link.map_or(Target::Discard, |link| Target::Link(link, *gateway)));
+        }
+        let links = config.links.iter().zip(0..);
+        let own: Vec<_> =
+            links.flat_map(|(it, at)| it.addresses.iter().map(move |own| (own, at))).collect();
+        own.iter().for_each(|(own, link)| add(own.trunc(), Target::Link(*link, None)));
+        for (own, _) in own {
+            add(own.addr().into(), Target::Host);
+            // Directed broadcasts are not forwarded (RFC 2644).
+            if own.addr().is_ipv4() && own.prefix_len() < 31 {
+                add(own.broadcast().into(), Target::Host);
+            }
+        }
+        Self { prefixes: prefixes.len(), fib: Fib::new(prefixes), targets, unusable }
+    }
+
+    pub(crate) fn resolve(&self, neighbours: &Neighbours) -> Routes {
+        let mut routes = Routes::default();
+        routes.fib = self.fib.clone();
+        routes.targets.extend(self.targets.iter().map(|target| {
+            match *target {
+                Target::Host => Route::Host,
+                Target::Discard => Route::Unreachable,
+                Target::Link(link, gateway) => gateway
+                    .and_then(|gateway| neighbours.0.get(&(link, gateway)))
+                    .map_or(Route::Unresolved { link, gateway }, |(_, hop)| Route::Via(*hop)),
+            }
+        }));
+        for ((link, address), (_, hop)) in &neighbours.0 {
+            if matches!(routes.find(*address), Route::Unresolved { link: on, gateway: None } if on == link)
+            {
+                routes.add_neighbour(*address, *hop);
+            }
+        }
+        routes
+    }
+}
+
+/// An imported route goes to its next hop if that is on a link, else to its first AS, else to the
+/// fallback. Only the MAC address matters, so a gateway of the other family will do.
+fn choose(
+    config: &Config,
+    (next_hop, first_as, is_ipv4): (Option<IpAddr>, Option<Asn>, bool),
+) -> Option<(u16, IpAddr)> {
+    let best = |gateways: &mut dyn Iterator<Item = (u16, IpAddr)>| {
+        gateways.min_by_key(|(_, address)| address.is_ipv4() != is_ipv4)
+    };
+    let peers = config.neighbours.iter().filter(|it| Some(it.side) == first_as.map(Side::External));
+    let is_own =
+        |address| config.links.iter().flat_map(|it| &it.addresses).any(|own| own.addr() == address);
+    (next_hop.filter(|address| !is_own(*address)))
+        .and_then(|address| Some((config.link_of(address)?, address)))
+        .or_else(|| best(&mut peers.map(|peer| (peer.link, peer.address))))
+        .or_else(|| best(&mut config.fallback.iter().copied()))
+}

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use fair_crypto::MacKey;
 use fair_policy::{Checker, Error, Grant, Hop, Identity, Path, Policy, Proposal, Request, Terms};
 use fair_tb::{Bytes, Limit, Rate};
 use fair_wire::{Asn, Prefix, Seconds, Shapes, Tag};
@@ -16,6 +17,8 @@ pub const START: Seconds = Seconds(1_800_000_000);
 pub const SOURCE: Asn = Asn(64496);
 /// The destination AS. It owns 198.51.100.0/24 and 2001:db8:2::/48.
 pub const DESTINATION: Asn = Asn(64499);
+/// An AS that is on no path, and a neighbour of all.
+pub const OUTSIDER: Asn = Asn(65536);
 /// The first AS between the two. The others count up from it.
 const FIRST_HOP: u32 = 64500;
 
@@ -124,6 +127,13 @@ impl World {
         let (grant, asn) = (Grant::parse(grant)?, self.path.source());
         let accepted = accepted.iter().map(|policy| parsed(policy));
         written(|out| grant.accept(&self.checker(asn), accepted, &self.parties[&asn].keys, out))
+    }
+
+    /// The key of the channel's ICVs.
+    pub fn channel_key(&self, grant: &Grant<'_>) -> MacKey {
+        let (source, destination) = (grant.request.path.source(), grant.request.path.destination());
+        let key = self.parties[&source].keys.channel_key(&grant.exchange_key, source, destination);
+        key.expect("a sound exchange key")
     }
 
     /// All four steps.

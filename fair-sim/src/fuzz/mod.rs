@@ -3,6 +3,7 @@
 //! No fuzzer guesses a signature or a checksum. So each harness takes its input twice: as it is,
 //! when only a genuine message may pass, and signed again, to reach the code behind the check.
 
+mod burst;
 mod identity;
 mod packet;
 mod policy;
@@ -12,6 +13,7 @@ mod verdict;
 use std::path::Path;
 use std::{fs, io};
 
+pub use burst::BURST;
 pub use identity::IDENTITY;
 pub use packet::PACKET;
 pub use policy::POLICY;

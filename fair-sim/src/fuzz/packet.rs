@@ -60,10 +60,7 @@ fn check(input: &[u8]) {
 }
 
 fn stamped(packet: &[u8], transits: u8) -> Option<Vec<u8>> {
-    let ip = packet::ip(packet);
-    let mut buffer = [&vec![0; fair_wire::header_len(ip.version(), transits)], packet].concat();
-    let stamp = Stamp { tag: Tag(1), time: START, sequence: 7, transits };
-    fair_wire::insert(&mut buffer, &ip, &stamp, PROTOCOL).ok().map(|()| buffer)
+    packet::stamped(packet, &Stamp { tag: Tag(1), time: START, sequence: 7, transits })
 }
 
 fn too_big(packet: &[u8]) -> Vec<u8> {

@@ -31,6 +31,11 @@ fn packet() {
 }
 
 #[test]
+fn burst() {
+    holds(fuzz::BURST);
+}
+
+#[test]
 fn identity() {
     holds(fuzz::IDENTITY);
 }

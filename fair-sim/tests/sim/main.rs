@@ -1,3 +1,10 @@
 //! The protocol's claims, tried on whole ASes.
 
+mod attacks;
+mod differences;
+mod guilty;
 mod harnesses;
+mod honest;
+mod oracle;
+mod scenarios;
+mod stage;

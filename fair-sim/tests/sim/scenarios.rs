@@ -1,0 +1,78 @@
+//! Seeded scenarios of both properties: a few in every test run, and 100,000 on request.
+
+use std::collections::BTreeMap;
+use std::panic;
+use std::sync::LazyLock;
+
+use fair_crypto::Master;
+use fair_policy::Terms;
+use fair_proof::Outcome;
+use fair_sim::{START, World};
+use fair_wire::Seconds;
+use fastrand::Rng;
+
+use crate::stage::{LAYOUTS, TAG};
+use crate::{guilty, honest};
+
+/// A second whose low 16 bits are zero.
+const WRAP: Seconds = Seconds(START.0.next_multiple_of(1 << 16));
+/// Policies reach this far to each side of a scenario, so that a clock can step by a whole wrap.
+pub(crate) const MARGIN: u32 = 70_000;
+
+/// A world with new secrets that are about to be replaced, often just before the timestamp wraps.
+pub(crate) fn world(rng: &mut Rng) -> World {
+    static WORLDS: LazyLock<[World; LAYOUTS.len()]> = LazyLock::new(|| LAYOUTS.map(World::new));
+    let mut world = WORLDS[rng.usize(..WORLDS.len())].clone();
+    let minute = START.plus(60 * rng.u32(1..1000));
+    world.now = if rng.bool() { WRAP } else { minute }.minus(rng.u32(..8));
+    for party in world.parties.values_mut() {
+        let master = |since| Master::new(since, std::array::from_fn(|_| rng.u8(..)));
+        party.masters = [Seconds(0), world.now].map(master).into();
+    }
+    world
+}
+
+/// A policy that starts at `start`.
+pub(crate) fn agree(world: &mut World, start: Seconds, terms: &Terms) -> Vec<u8> {
+    let now = std::mem::replace(&mut world.now, start);
+    let policy = world.agree(TAG, terms);
+    world.now = now;
+    policy
+}
+
+/// What came of a scenario that broke no rule.
+pub(crate) struct Played {
+    pub(crate) outcome: Outcome,
+    pub(crate) records: usize,
+}
+
+/// How many scenarios had each outcome.
+fn play(name: &str, scenario: fn(&mut Rng) -> Played, seeds: u64) -> BTreeMap<String, u64> {
+    let (mut outcomes, mut records) = (BTreeMap::new(), 0);
+    for seed in 0..seeds {
+        let played = panic::catch_unwind(|| scenario(&mut Rng::with_seed(seed)));
+        let played = played.unwrap_or_else(|_| panic!("the {name} scenario of seed {seed} failed"));
+        *outcomes.entry(played.outcome.to_string()).or_default() += 1;
+        records += played.records;
+    }
+    println!("{seeds} {name} sources, {records} records: {outcomes:?}");
+    outcomes
+}
+
+#[test]
+fn an_honest_source_is_never_convicted() {
+    let outcomes = play("honest", honest::scenario, 300);
+    assert!(["unfounded", "replayed", "tampered"].iter().all(|seen| outcomes.contains_key(*seen)));
+}
+
+#[test]
+fn a_source_a_fifth_over_its_rate_always_is() {
+    assert!(play("guilty", guilty::scenario, 100).contains_key("source-at-fault"));
+}
+
+#[test]
+#[ignore = "takes minutes in a release build"]
+fn long_run() {
+    play("honest", honest::scenario, 70_000);
+    play("guilty", guilty::scenario, 30_000);
+}

@@ -1,0 +1,3 @@
+#![no_main]
+
+fair_fuzz::target!(BURST);

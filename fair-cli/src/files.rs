@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
+use fair_crypto::Digest;
 use fair_files::{At, AtomicFile};
 use fair_policy::encoding::Kind;
 
@@ -13,7 +14,7 @@ use crate::failure::{Failure, Result};
 pub(crate) fn read_message(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     // One byte too many, so that the parser says what is wrong: most likely the kind of file.
-    let limit = fair_policy::MAX_LEN as u64 + 1;
+    let limit = fair_node::Dossier::MAX_LEN as u64 + 1;
     fair_files::open(path)?.take(limit).read_to_end(&mut bytes).at(path)?;
     Ok(bytes)
 }
@@ -41,4 +42,18 @@ impl MessageFile {
         self.0.write_all(message).at(&self.1)?;
         Ok(self.0.commit()?)
     }
+}
+
+/// The one item whose id starts as the user typed. `listing` is the command that shows the ids.
+pub(crate) fn one_starting<T>(
+    mut items: Vec<T>,
+    id: impl Fn(&T) -> Digest,
+    start: &str,
+    listing: &str,
+) -> Result<T> {
+    let start = start.trim().to_ascii_lowercase();
+    items.retain(|item| id(item).to_string().starts_with(&start));
+    let count = items.len();
+    let unclear = || Failure::new(format!("{count} ids start with `{start}`: see `{listing}`"));
+    items.pop().filter(|_| count == 1).ok_or_else(unclear)
 }

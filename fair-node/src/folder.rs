@@ -14,6 +14,7 @@ pub(crate) const TRUST: &str = "trust";
 pub(crate) const POLICIES: &str = "policies";
 pub(crate) const REQUESTS: &str = "requests";
 pub(crate) const CASES: &str = "cases";
+pub(crate) const JOURNAL: &str = "journal";
 pub(crate) const PROTESTED: &str = "protested";
 
 /// Holds new random bytes after each change, since two changes can share a modification time.

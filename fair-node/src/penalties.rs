@@ -79,6 +79,7 @@ impl Node {
                 let penalty =
                     Penalty::new(&Policy::parse(&bytes)?, self.asn(), filed.protest, until);
                 if penalty.source == source {
+                    self.journal_lifting(&penalty, now)?;
                     folder::save(&filed.path, &Case::new(case.verdict, None))?;
                     folder::announce(&self.dir.join(CASES))?;
                     lifted.push(penalty);

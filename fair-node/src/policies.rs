@@ -150,15 +150,13 @@ impl Shelf {
     ) -> Result<Digest, Error> {
         let new = Entry::describe(stage, bytes)?;
         fair_files::write(&self.folder.join(new.name()), bytes)?;
-        self.remove(|old| *old != new && (is_replaced(old) || !old.is_live(now)))?;
-        Ok(new.id)
-    }
-
-    pub(crate) fn remove(self, is_unwanted: impl Fn(&Entry) -> bool) -> Result<(), Error> {
-        for entry in self.entries.iter().filter(|entry| is_unwanted(entry)) {
-            folder::remove(&self.folder.join(entry.name()))?;
+        for old in &self.entries {
+            if *old != new && (is_replaced(old) || !old.is_live(now)) {
+                folder::remove(&self.folder.join(old.name()))?;
+            }
         }
-        Ok(folder::announce(&self.folder)?)
+        folder::announce(&self.folder)?;
+        Ok(new.id)
     }
 }
 
@@ -173,6 +171,13 @@ impl Node {
     /// have. The source may be using them already, so a router records for them too.
     pub fn grants(&self, now: Seconds) -> Result<Vec<Stored>, Error> {
         self.live(Stage::Granted, now)
+    }
+
+    /// How many grants and policies of `source` to this AS have not expired. No file is opened.
+    pub fn count_granted(&self, source: Asn, now: Seconds) -> Result<usize, Error> {
+        let entries = Shelf::list(&self.dir.join(POLICIES))?.entries.into_iter();
+        let ends = (source, self.asn());
+        Ok(entries.filter(|it| (it.source, it.destination) == ends && now < it.end).count())
     }
 
     pub(crate) fn live(&self, stage: Stage, now: Seconds) -> Result<Vec<Stored>, Error> {

@@ -84,8 +84,8 @@ impl Node {
         Ok(Protest::write(policy, window, body, keys, &mut out)?.into())
     }
 
-    /// Checks a whole protest and the verdicts on it, and concludes. At the destination, any
-    /// verdict also moves [`protested_until`](Self::protested_until) past the window.
+    /// Checks a whole protest and the verdicts on it, concludes, and adds them to the journal. At
+    /// the destination, any verdict also moves [`protested_until`](Self::protested_until) past the window.
     pub fn conclude(
         &self,
         mut input: impl Read,
@@ -112,14 +112,19 @@ impl Node {
         }
         let conclusion = Conclusion::draw(protest, verdicts, &checker)?;
         if request.path.destination() == self.asn() && !verdicts.is_empty() {
-            let (source, tag, until) = (request.path.source(), request.tag, protest.window.end);
-            let _lock = folder::lock(&self.dir.join(PROTESTED))?;
-            if self.protested_until(source, tag)? < Some(until) {
-                let cursor = Cursor { version: VERSION, until: until.0 };
-                folder::save(&self.cursor_path(source, tag), &cursor)?;
-            }
+            self.note_protested(request.path.source(), request.tag, protest.window.end)?;
         }
-        Ok(conclusion)
+        self.journal(protest, verdicts, None, now).map(|()| conclusion)
+    }
+
+    /// Moves [`protested_until`](Self::protested_until) forward, never back.
+    pub fn note_protested(&self, source: Asn, tag: Tag, until: Seconds) -> Result<(), Error> {
+        let _lock = folder::lock(&self.dir.join(PROTESTED))?;
+        if self.protested_until(source, tag)? < Some(until) {
+            let cursor = Cursor { version: VERSION, until: until.0 };
+            folder::save(&self.cursor_path(source, tag), &cursor)?;
+        }
+        Ok(())
     }
 
     /// The end of the last window of a channel to this AS that got a verdict. Transit ASes refuse

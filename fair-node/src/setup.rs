@@ -123,12 +123,6 @@ impl Node {
         self.keep(Stage::Accepted, &policy, message, now)
     }
 
-    /// Takes back a grant that was never accepted.
-    pub fn withdraw_grant(&self, id: Digest) -> Result<(), Error> {
-        let shelf = Shelf::lock(&self.dir.join(POLICIES))?;
-        shelf.remove(|entry| entry.stage == Stage::Granted && entry.id == id)
-    }
-
     /// Stores a grant or a policy, unless it clashes with another that is accepted.
     fn keep(
         &self,

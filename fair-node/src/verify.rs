@@ -49,13 +49,15 @@ impl Node {
         let earlier = self.earlier_case(&ledger, &protest)?;
         let is_repeat = earlier.is_some();
         let case = earlier.map_or_else(|| self.decide(&ledger, &protest, &report, now), Ok)?;
-        let finding = Verdict::parse(&case.verdict).at(&self.dir.join(CASES))?.finding;
+        let verdict = Verdict::parse(&case.verdict).at(&self.dir.join(CASES))?;
         let until = case.suspicious_until(now);
         let penalty = until.map(|until| Penalty::new(&protest.policy, self.asn(), id, until));
         if penalty.is_some() {
             // On a repeat too: the first attempt may have been killed just before this.
             folder::announce(&self.dir.join(CASES))?;
         }
+        self.journal(&protest, &[verdict], penalty.as_ref(), now)?;
+        let finding = verdict.finding;
         Ok(Verified { verdict: case.verdict, finding, head, report, penalty, is_repeat })
     }
 

@@ -19,6 +19,7 @@ pub struct Protest<'a> {
     /// The records that follow.
     pub body: Body,
     signed: Signed,
+    head: &'a [u8],
 }
 
 impl<'a> Protest<'a> {
@@ -73,8 +74,13 @@ impl<'a> Protest<'a> {
         } else if !policy.validity().covers(window) {
             Err(Error::OutsideValidity)
         } else {
-            Ok(Self { policy, window, body, signed })
+            Ok(Self { policy, window, body, signed, head })
         }
+    }
+
+    /// The head as it was read.
+    pub fn head(&self) -> &'a [u8] {
+        self.head
     }
 
     /// The hash that the destination signed, by which verdicts name the protest.

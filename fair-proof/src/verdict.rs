@@ -65,6 +65,7 @@ pub struct Verdict {
     /// Whether any of its marks failed.
     pub any_mark_failed: bool,
     signed: Signed,
+    bytes: [u8; Verdict::LEN],
 }
 
 impl Verdict {
@@ -92,7 +93,13 @@ impl Verdict {
         let finding = finding.ok_or(fair_policy::Error::Invalid("the finding is unknown"))?;
         let (any_mark_failed, signed) = (reader.flag()?, reader.signed(Label::Verdict)?);
         reader.finish()?;
-        Ok(Self { protest, asn, finding, any_mark_failed, signed })
+        let bytes = *bytes.first_chunk().ok_or(fair_policy::Error::Truncated)?;
+        Ok(Self { protest, asn, finding, any_mark_failed, signed, bytes })
+    }
+
+    /// The verdict as it was read.
+    pub fn to_bytes(&self) -> [u8; Self::LEN] {
+        self.bytes
     }
 
     /// Checks that it answers `protest`, and is signed by one of its transit ASes.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use fair_files::At;
-use fair_node::Error;
+use fair_node::{Dossier, Error};
 use fair_policy::encoding::Kind;
 use fair_policy::{DefaultPolicy, Grant, Identity, Policy, Request};
 use fair_proof::{Protest, Verdict};
@@ -18,7 +18,7 @@ use crate::{describe, progress};
 
 /// Explain a FAIR file or a capture
 ///
-/// It reads identities, requests, grants, policies, protests, verdicts, and pcap and pcapng files.
+/// It reads identities, requests, grants, policies, protests, verdicts, cases, and pcap and pcapng files.
 /// It checks their form, not who signed them: that takes a node. A secret is never shown.
 #[derive(Args)]
 pub(crate) struct Inspect {
@@ -42,13 +42,27 @@ impl Inspect {
             return Ok(Output::new(headline).field("kind", "secret-key"));
         }
         let kind = Kind::of(&start);
+        let is_case = Dossier::is_one(&start);
         let whole = Cursor::new(start).chain(input);
+        if is_case {
+            return case(whole).blame(path);
+        }
         let Ok(kind) = kind else {
             return inspect_capture::summarise(whole, path, self.protocol, self.packets);
         };
         let (name, facts) = message(kind, whole).blame(path)?;
         Ok(Output::new(format!("This is {kind}.")).field("kind", name).and(facts))
     }
+}
+
+fn case(input: impl Read) -> std::result::Result<Output, Error> {
+    let mut bytes = Vec::new();
+    input.take(Dossier::MAX_LEN as u64 + 1).read_to_end(&mut bytes).map_err(Error::Read)?;
+    let dossier = Dossier::parse(&bytes)?;
+    Ok(Output::new("This is a case. `fair reputation --check` checks its signatures.")
+        .field("kind", "case")
+        .and(describe::protest(&dossier.protest()?))
+        .table("verdicts", dossier.verdicts().iter().map(describe::verdict)))
 }
 
 fn message(kind: Kind, mut input: impl Read) -> std::result::Result<(&'static str, Output), Error> {

@@ -7,6 +7,7 @@ mod node;
 mod policy;
 mod policy_list;
 mod protest;
+mod reputation;
 mod suspects;
 
 use clap::Subcommand;
@@ -31,6 +32,7 @@ pub(crate) enum Command {
     /// List and lift this AS's penalties
     #[command(subcommand)]
     Suspects(suspects::Command),
+    Reputation(reputation::Reputation),
     Inspect(inspect::Inspect),
 }
 
@@ -42,6 +44,7 @@ impl Command {
             Self::Policy(command) => command.run(context),
             Self::Protest(command) => command.run(context),
             Self::Suspects(command) => command.run(context),
+            Self::Reputation(command) => command.run(context),
             Self::Inspect(command) => command.run(context),
         }
     }

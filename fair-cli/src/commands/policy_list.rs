@@ -10,8 +10,8 @@ use fair_wire::{Seconds, Tag};
 use crate::context::NodeArg;
 use crate::describe;
 use crate::fact::{Fact, Short};
-use crate::failure::{Failure, Result};
-use crate::files::MessageFile;
+use crate::failure::Result;
+use crate::files::{MessageFile, one_starting};
 use crate::output::Output;
 
 /// Write a kept policy, grant or default policy to a file again
@@ -28,16 +28,9 @@ pub(crate) struct Export {
 
 impl Export {
     pub(super) fn run(self, now: Seconds) -> Result {
-        let (node, start) = (self.node.open()?, self.id.trim().to_ascii_lowercase());
-        let mut kept =
-            [node.policies(now)?, node.grants(now)?, node.default_policies(now)?].concat();
-        kept.retain(|stored| stored.id.to_string().starts_with(&start));
-        let [stored] = &kept[..] else {
-            let count = kept.len();
-            return Err(Failure::new(format!(
-                "{count} ids start with `{start}`: see `fair policy list`"
-            )));
-        };
+        let node = self.node.open()?;
+        let kept = [node.policies(now)?, node.grants(now)?, node.default_policies(now)?].concat();
+        let stored = one_starting(kept, |stored| stored.id, &self.id, "fair policy list")?;
         MessageFile::create(&self.output)?.write(&stored.bytes)?;
         Ok(Output::new(format!("Wrote {}.", self.output.display())).fact("policy", stored.id))
     }

@@ -68,6 +68,7 @@ fn from_new_nodes_to_a_conviction_eleven_hours_and_a_rotation_later() {
     agree(&shell, "64497,64498", &["t1", "t2"]);
     flood(&shell);
     for (name, ..) in NODES {
+        shell.text(&format!("identity export --node {name} -o {name}.old"));
         shell.text(&format!("node rotate-master --node {name}"));
         shell.text(&format!("identity rotate --node {name} --delay 1h"));
     }
@@ -94,6 +95,22 @@ fn from_new_nodes_to_a_conviction_eleven_hours_and_a_rotation_later() {
         );
         assert_eq!(shell.json(&format!("node check --node {name}"))["warnings"], json!([]));
     }
+
+    assert_eq!(shell.json("reputation --node t1")["standings"][0]["convicted"], 1);
+    let cases = shell.json("reputation --node t1 --cases 64496");
+    shell.text(&format!(
+        "reputation --node t1 --export {} -o case",
+        cases["cases"][0]["protest"].as_str().unwrap()
+    ));
+    assert_eq!(shell.json("inspect case")["verdicts"][1]["verdict"], "admit");
+    shell.text("node init --node judge --asn 64511");
+    shell.fails("reputation --node judge --check case", "case: no identity of AS64499");
+    for (name, _, prefix) in NODES {
+        // The policy and the protest were signed before the rotation, and the verdicts after.
+        shell.text(&format!("identity pin --node judge {name}.id --prefix {prefix}"));
+        shell.text(&format!("identity pin --node judge {name}.old"));
+    }
+    assert_eq!(shell.json("reputation --node judge --check case")["conclusion"], "source-at-fault");
 
     let suspect = &shell.json("suspects list --node t2")["suspects"][0];
     assert_eq!([&suspect["source"], &suspect["neighbour"]], [64496, 64497]);

@@ -2,6 +2,7 @@
 
 mod cases;
 mod flood;
+mod journal;
 mod policies;
 mod rotation;
 mod samples;

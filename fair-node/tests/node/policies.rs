@@ -4,7 +4,7 @@ use std::{fs, thread};
 
 use fair_crypto::{Fields, MacKey};
 use fair_node::{Node, Unpin, Watch};
-use fair_policy::{DefaultPolicy, Grant, PROTEST_MARGIN, Path, Policy, Request};
+use fair_policy::{DefaultPolicy, PROTEST_MARGIN, Path, Policy, Request};
 use fair_wire::{Asn, Shapes, Tag, Version};
 
 use crate::world::{DAY, LIMIT, START, World, assert_refused, create, prefixes, terms};
@@ -171,9 +171,8 @@ fn a_watch_sees_each_change_once() {
     assert!(!changed_once());
     let grant = world.granted(&world.asking(), START, DAY);
     assert!(changed_once());
-    world.destination.withdraw_grant(Grant::parse(&grant).unwrap().policy_id()).unwrap();
+    world.destination.install(&world.source.accept(&grant, START).unwrap(), START).unwrap();
     assert!(changed_once());
-    assert_eq!(world.destination.grants(START).unwrap(), []);
 
     let other = Node::open(world.destination.dir()).unwrap();
     assert!(!other.is_stale());

@@ -35,6 +35,8 @@ fn version_1_opens() {
     assert_eq!(destination.default_policies(now).unwrap().len(), 1);
     assert_eq!(destination.protested_until(Asn(64496), Tag(1)).unwrap(), Some(START.plus(2)));
 
+    assert_eq!(destination.reputation(now).unwrap().standings[&Asn(64497)].admitted, 1);
+
     assert_eq!(transit.penalties(now).unwrap()[0].until, START.plus(610));
     let verified = transit.verify(&*fs::read(kept().join("protest")).unwrap(), now).unwrap();
     assert!(verified.is_repeat && verified.finding.admits());

@@ -1,6 +1,6 @@
 //! `fair protest`.
 
-mod conclude;
+pub(super) mod conclude;
 mod verify;
 
 use clap::Subcommand;

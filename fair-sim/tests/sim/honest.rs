@@ -98,8 +98,9 @@ fn offer(stamp: &Stamp, is_plain: bool, rng: &mut Rng) -> Packet {
 struct Source {
     senders: Vec<Station>,
     in_slivers: bool,
-    /// Until when a router that restarted would miss a large step of its clock.
-    unsettled_until: Time,
+    /// Whether a clock has stepped by a whole wrap of the timestamp. The protocol then relies on
+    /// a restart taking as long as the silence that it cuts short.
+    has_wrapped: bool,
 }
 
 impl Source {
@@ -117,7 +118,7 @@ impl Source {
         Self {
             senders: (parts - count..parts).map(sender).collect(),
             in_slivers,
-            unsettled_until: Time(0),
+            has_wrapped: false,
         }
     }
 
@@ -134,7 +135,7 @@ impl Source {
             6 => *skew += rng.i64(-100 * SECOND..100 * SECOND),
             7..9 if may_wrap => {
                 *skew = rng.i64(-1..=1) * (SECOND << 16) + rng.i64(-3 * SECOND..3 * SECOND);
-                self.unsettled_until = network.time.plus(STEP_SILENCE);
+                self.has_wrapped = true;
             }
             9..12 => self.restart(network, rng),
             _ => {}
@@ -143,12 +144,14 @@ impl Source {
 
     /// Loses all buckets, and shares the channel out anew.
     fn restart(&mut self, network: &mut Network, rng: &mut Rng) {
-        network.time = network.time.max(self.unsettled_until);
-        let last_seconds = self.senders.iter().map(|sender| sender.last_second(network.time));
-        let (last_second, skew) = (last_seconds.max().unwrap(), self.senders[0].skew);
-        self.senders = Self::new(network, self.in_slivers, rng).senders;
-        for sender in &mut self.senders {
-            sender.skew = skew;
+        if self.has_wrapped {
+            network.time = network.time.plus(STEP_SILENCE);
+        }
+        let new = Self::new(network, self.in_slivers, rng).senders;
+        let old = std::mem::replace(&mut self.senders, new);
+        let last_second = old.iter().map(|sender| sender.last_second(network.time)).max().unwrap();
+        for (sender, old) in self.senders.iter_mut().zip(old.iter().cycle()) {
+            sender.skew = old.skew;
             sender.take_over(network.time, last_second);
         }
     }

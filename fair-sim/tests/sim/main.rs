@@ -8,3 +8,4 @@ mod honest;
 mod oracle;
 mod scenarios;
 mod stage;
+mod vectors;

@@ -72,7 +72,12 @@ fn a_source_a_fifth_over_its_rate_always_is() {
 
 #[test]
 #[ignore = "takes minutes in a release build"]
-fn long_run() {
+fn long_run_of_honest_sources() {
     play("honest", honest::scenario, 70_000);
+}
+
+#[test]
+#[ignore = "takes minutes in a release build"]
+fn long_run_of_guilty_sources() {
     play("guilty", guilty::scenario, 30_000);
 }

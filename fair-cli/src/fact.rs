@@ -41,6 +41,8 @@ facts! {
     String: |it| it;
     &Path: |it| it.display();
     Prefix: |it| it;
+    fair_routes::IpNet: |it| it;
+    std::net::IpAddr: |it| it;
     Digest: |it| it;
     bool: |it| if *it { "yes" } else { "no" }, *it;
     u64: |it| it, *it;

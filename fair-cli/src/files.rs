@@ -31,7 +31,10 @@ impl MessageFile {
         let file = AtomicFile::create(path)?;
         let mut start = [0; 16];
         let _ = File::open(path).and_then(|mut existing| existing.read(&mut start));
-        if fair_node::is_secret(&start) || Kind::of(&start) == Ok(Kind::Protest) {
+        // A router key, in PEM or in DER.
+        let is_router_key = matches!(start, [0x30, _, 2, 1, ..] | [0x30, 0x81, _, 2, 1, ..])
+            || start.starts_with(b"-----BEGIN");
+        if fair_node::is_secret(&start) || is_router_key || Kind::of(&start) == Ok(Kind::Protest) {
             let cause = "holds a key or a protest, which would be lost: name another file";
             return Err(fair_files::Error::new(path, cause).into());
         }

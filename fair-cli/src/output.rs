@@ -62,6 +62,18 @@ impl Output {
         fact.into_iter().fold(self, |output, fact| output.fact(key, fact))
     }
 
+    /// A [`fact`](Self::fact) that the text leaves out when it is 0.
+    pub(crate) fn count(self, key: &str, count: usize) -> Self {
+        if count == 0 { self.field(key, 0) } else { self.fact(key, count) }
+    }
+
+    /// Prints each on standard error now, and lists them in JSON.
+    pub(crate) fn warnings(self, warnings: impl IntoIterator<Item: Display>) -> Self {
+        let lines: Vec<_> = warnings.into_iter().map(|warning| warning.to_string()).collect();
+        lines.iter().for_each(|line| warn(format!("warning: {line}")));
+        self.field("warnings", lines)
+    }
+
     /// A JSON array of objects that is also a table, with a column for each fact of a row.
     pub(crate) fn table(mut self, key: &str, rows: impl IntoIterator<Item = Self>) -> Self {
         let (mut cells, mut objects) = (Vec::<Vec<String>>::new(), Vec::new());

@@ -29,6 +29,8 @@ impl Node {
                 warnings.push(format!("the identity of {asn} ends at {}: {step}", Utc(end)));
             }
         }
+        let lapsed = self.trusted.lapsed();
+        warnings.extend(lapsed.map(|cause| format!("a signed identity has lapsed: {cause}")));
         for stored in self.policies(now)? {
             let policy = Policy::parse(&stored.bytes)?;
             let verified = policy.verify(&self.checker(now)).map_err(Error::from);
@@ -36,6 +38,7 @@ impl Node {
                 warnings.push(format!("policy {:.16} no longer holds: {cause}", stored.id));
             }
         }
+        fair_routes::RouteTable::load(&self.dir)?;
         self.grants(now)?;
         self.default_policies(now)?;
         self.penalties(now).map(|_| warnings)

@@ -16,6 +16,9 @@ pub enum Error {
     /// The message that it was handed is refused.
     #[error(transparent)]
     Refused(#[from] fair_proof::Error),
+    /// A signed identity is refused.
+    #[error(transparent)]
+    Rpki(#[from] fair_rpki::Error),
     /// One of several verdicts is refused.
     #[error("{cause}")]
     Verdict {

@@ -26,7 +26,7 @@ pub struct NewRequest {
     pub tag: Option<Tag>,
     /// The source's prefixes. Empty means all.
     pub sources: Vec<Prefix>,
-    /// The destination's prefixes. Empty means all that are known.
+    /// The destination's prefixes. Empty means all that are pinned, or else those of its ROAs.
     pub destinations: Vec<Prefix>,
 }
 
@@ -53,7 +53,12 @@ impl Node {
             return Err(Refusal::NotAddressee(path.source()).into());
         }
         let sources = self.prefixes_or_all(&new.sources, self.asn())?;
-        let destinations = self.prefixes_or_all(&new.destinations, path.destination())?;
+        let destinations =
+            self.prefixes_or_all(&new.destinations, path.destination()).or_else(|none| {
+                let roas = self.trusted.roa_prefixes(path.destination(), now);
+                if roas.is_empty() { Err(none) } else { Ok(roas) }
+            })?;
+        self.vet_flags(path)?;
         let keys = &self.keys.at(now)?.keys;
 
         let pending = Shelf::lock(&self.dir.join(REQUESTS))?;
@@ -82,7 +87,10 @@ impl Node {
         let master = Master::in_force(self.masters(), now).ok_or(Error::NoKey)?;
         let keys = &self.keys.at(now)?.keys;
         let is_neighbour = |asn| self.neighbours().contains(&asn);
-        written(request.len(), |out| parsed.endorse(&checker, is_neighbour, master, keys, out))
+        let bytes = written(request.len(), |out| {
+            parsed.endorse(&checker, is_neighbour, master, keys, out)
+        })?;
+        self.vet_flags(&parsed.path).map(|()| bytes)
     }
 
     /// Step 3, as the destination. The grant is kept until its acceptance is installed, and
@@ -91,6 +99,7 @@ impl Node {
         let (parsed, keys) = (Request::parse(request)?, &self.keys.at(now)?.keys);
         let bytes =
             written(request.len(), |out| parsed.grant(&self.checker(now), terms, keys, out))?;
+        self.vet_flags(&parsed.path)?;
         self.keep(Stage::Granted, &Grant::parse(&bytes)?, &bytes, now)?;
         Ok(bytes)
     }
@@ -101,6 +110,7 @@ impl Node {
         let (parsed, keys) = (Grant::parse(grant)?, &self.keys.at(now)?.keys);
         // `keep` looks for clashes, under the lock. Until it has, the signature stays here.
         let bytes = written(grant.len(), |out| parsed.accept(&self.checker(now), [], keys, out))?;
+        self.vet_flags(&parsed.request.path)?;
         self.keep(Stage::Accepted, &parsed, &bytes, now)?;
         Ok(bytes)
     }

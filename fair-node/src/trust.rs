@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use fair_policy::{Identity, Trust};
-use fair_wire::{Asn, Prefix};
+use fair_rpki::{IpNet, Rpki, Validity};
+use fair_wire::{Asn, Prefix, Seconds};
 
 use crate::keys::Keys;
 use crate::settings::Settings;
@@ -14,23 +15,28 @@ use crate::{Error, pins};
 #[derive(Debug)]
 pub struct Trusted {
     known: BTreeMap<Asn, Known>,
+    rpki: Rpki,
 }
 
 /// What is trusted of one AS.
 #[derive(Debug, Default)]
 pub(crate) struct Known {
-    /// Oldest first.
+    /// Oldest first. One that a router key signed ends no later than that key.
     pub(crate) identities: Vec<Identity>,
     /// In order, none covering another.
     pub(crate) prefixes: Vec<Prefix>,
+    /// Why signed identities that were added are no longer trusted.
+    pub(crate) lapsed: Vec<fair_rpki::Error>,
 }
 
 impl Trusted {
     pub(crate) fn load(dir: &Path, settings: &Settings, keys: &Keys) -> Result<Self, Error> {
-        let mut known = pins::load_all(dir)?;
+        let rpki = Rpki::load(dir)?;
+        let mut known = pins::load_all(dir, &rpki)?;
         let identities = keys.identities.iter().map(|own| own.identity.clone()).collect();
-        known.insert(settings.asn, Known { identities, prefixes: settings.prefixes.clone() });
-        Ok(Self { known })
+        let prefixes = settings.prefixes.clone();
+        known.insert(settings.asn, Known { identities, prefixes, lapsed: Vec::new() });
+        Ok(Self { known, rpki })
     }
 
     /// Every AS with a trusted identity, in order.
@@ -38,9 +44,24 @@ impl Trusted {
         self.known.iter().filter(|(_, known)| !known.identities.is_empty()).map(|(asn, _)| *asn)
     }
 
-    /// The prefixes that are known to be `asn`'s: in order, none covering another.
+    /// The prefixes that are pinned as `asn`'s: in order, none covering another.
     pub fn prefixes(&self, asn: Asn) -> Vec<Prefix> {
         self.known.get(&asn).map(|known| known.prefixes.clone()).unwrap_or_default()
+    }
+
+    /// The node's copy of the RPKI.
+    pub fn rpki(&self) -> &Rpki {
+        &self.rpki
+    }
+
+    /// The prefixes of `asn`'s ROAs that a policy can hold.
+    pub(crate) fn roa_prefixes(&self, asn: Asn, now: Seconds) -> Vec<Prefix> {
+        let nets = self.rpki.roas_of(asn, now).map(|roa| roa.prefix);
+        normalise(nets.filter_map(|net| Prefix::new(net.addr(), net.prefix_len()).ok()))
+    }
+
+    pub(crate) fn lapsed(&self) -> impl Iterator<Item = &fair_rpki::Error> {
+        self.known.values().flat_map(|known| &known.lapsed)
     }
 }
 
@@ -49,12 +70,21 @@ impl Trust for Trusted {
         self.known.get(&asn).into_iter().flat_map(|known| &known.identities)
     }
 
-    fn owns(&self, asn: Asn, prefix: Prefix) -> bool {
-        self.known.get(&asn).is_some_and(|Known { prefixes, .. }| {
-            let not_after = &prefixes[..prefixes.partition_point(|own| *own <= prefix)];
-            not_after.last().is_some_and(|own| own.covers(prefix))
-        })
+    fn owns(&self, asn: Asn, prefix: Prefix, now: Seconds) -> bool {
+        self.known.get(&asn).is_some_and(|known| covers(&known.prefixes, prefix))
+            || self.rpki.validate(asn, ip_net(prefix), now) == Validity::Valid
     }
+}
+
+/// Whether one of `normalised` holds all of `prefix`.
+pub(crate) fn covers(normalised: &[Prefix], prefix: Prefix) -> bool {
+    let not_after = &normalised[..normalised.partition_point(|own| *own <= prefix)];
+    not_after.last().is_some_and(|own| own.covers(prefix))
+}
+
+pub(crate) fn ip_net(prefix: Prefix) -> IpNet {
+    // A `Prefix` is never longer than its address.
+    IpNet::new_assert(prefix.first().address(), prefix.length())
 }
 
 /// The same networks as a policy lists them: in order, none covering another.

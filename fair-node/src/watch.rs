@@ -43,7 +43,8 @@ impl Watch {
 
     /// Watches what a [`Node`](crate::Node) holds in memory.
     pub(crate) fn of_snapshot(dir: &Path) -> Self {
-        Self(Vec::new()).also(dir.join(SETTINGS)).also(dir.join(KEYS)).also(dir.join(TRUST))
+        let names = [SETTINGS, KEYS, TRUST, fair_rpki::Rpki::FILE];
+        names.iter().fold(Self(Vec::new()), |watch, name| watch.also(dir.join(name)))
     }
 
     /// Watches another file, or another folder's list of files. It need not exist yet.

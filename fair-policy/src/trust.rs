@@ -10,8 +10,8 @@ pub trait Trust {
     /// The trusted identities of `asn`, expired ones too. An AS with any is known to cooperate.
     fn identities(&self, asn: Asn) -> impl Iterator<Item = &Identity>;
 
-    /// Whether `prefix` is `asn`'s own.
-    fn owns(&self, asn: Asn, prefix: Prefix) -> bool;
+    /// Whether `prefix` is `asn`'s own at `now`.
+    fn owns(&self, asn: Asn, prefix: Prefix, now: Seconds) -> bool;
 }
 
 /// The AS that is checking a message: who it is, what it trusts, and what time it has.
@@ -59,7 +59,7 @@ impl<'a, T: Trust> Checker<'a, T> {
     }
 
     pub(crate) fn owner(&self, asn: Asn, prefixes: PrefixList<'_>) -> Result<(), Error> {
-        let foreign = prefixes.iter().find(|prefix| !self.trust.owns(asn, *prefix));
+        let foreign = prefixes.iter().find(|prefix| !self.trust.owns(asn, *prefix, self.now));
         foreign.map_or(Ok(()), |prefix| Err(Error::NotOwner { asn, prefix }))
     }
 

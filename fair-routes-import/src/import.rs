@@ -6,7 +6,6 @@ use std::path::Path;
 use fair_files::{At, Error};
 use fair_routes::{IpNet, RouteTable};
 use fair_wire::Asn;
-use serde::Serialize;
 
 use crate::best::Best;
 use crate::{MAX_PREFIXES, list, mrt};
@@ -23,7 +22,7 @@ pub enum Incomplete {
 }
 
 /// What an import found.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Summary {
     /// Distinct prefixes.

@@ -24,6 +24,12 @@ impl RouteTable {
         Ok(table.unwrap_or_default())
     }
 
+    /// Only its [`cooperating`](Self::cooperating) ASes, which takes far less time and memory.
+    pub fn load_cooperating(node_dir: &Path) -> Result<Vec<Asn>, Error> {
+        let list = FORMAT.read(&node_dir.join(Self::FILE), |body| Cursor(&body).list(asn))?;
+        Ok(list.unwrap_or_default())
+    }
+
     /// Replaces the table of the node in `node_dir`, atomically.
     pub fn store(&self, node_dir: &Path) -> Result<(), Error> {
         let mut body = Vec::new();
@@ -68,8 +74,11 @@ fn put_prefix(body: &mut Vec<u8>, prefix: IpNet) {
     }
 }
 
+fn asn(body: &mut Cursor<'_>) -> Option<Asn> {
+    body.u32().map(Asn)
+}
+
 fn decode(body: &mut Cursor<'_>) -> Option<RouteTable> {
-    let asn = |body: &mut Cursor<'_>| body.u32().map(Asn);
     let cooperating = body.list(asn)?;
     let ways = body.list(|body| {
         let next_hop = match body.u8()? {

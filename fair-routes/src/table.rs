@@ -79,6 +79,13 @@ impl RouteTable {
         })
     }
 
+    /// The routes that lie within `prefix`, its own included.
+    pub fn within(&self, prefix: IpNet) -> impl Iterator<Item = Route<'_>> {
+        let first = self.prefixes.partition_point(|(other, _)| *other < prefix.trunc());
+        let routes = self.prefixes[first..].iter().map(|entry| self.route(entry));
+        routes.take_while(move |route| prefix.contains(&route.prefix))
+    }
+
     /// The routes whose origin is `asn`, in the order of [`iter`](Self::iter).
     pub fn originated_by(&self, asn: Asn) -> impl Iterator<Item = Route<'_>> {
         self.iter().filter(move |route| route.origin == Some(asn))

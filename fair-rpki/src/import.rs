@@ -6,7 +6,6 @@ use std::path::Path;
 use fair_files::{At, Error};
 use fair_wire::Seconds;
 use ipnet::IpNet;
-use serde::Serialize;
 
 use crate::identity::RouterKey;
 use crate::read::{self, Contents, Exceptions};
@@ -15,7 +14,7 @@ use crate::slurm::Slurm;
 use crate::{MAX_ROAS, Roa, Rpki};
 
 /// What an import found. SLURM's assertions count as ROAs and router keys.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Summary {
     /// ROAs read, expired and repeated ones too.

@@ -56,7 +56,7 @@ impl Trust for Registry {
         self.identities.iter().filter(move |identity| identity.asn == asn)
     }
 
-    fn owns(&self, asn: Asn, prefix: Prefix) -> bool {
+    fn owns(&self, asn: Asn, prefix: Prefix, _: Seconds) -> bool {
         self.owners.iter().any(|(owner, own)| *owner == asn && own.covers(prefix))
     }
 }

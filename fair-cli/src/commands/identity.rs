@@ -7,6 +7,7 @@ use fair_node::{Node, Span, Unpin};
 use fair_policy::{Identity, Trust};
 use fair_wire::{Asn, Period, Prefix, Seconds};
 
+use super::identity_signed;
 use crate::context::{Context, NodeArg};
 use crate::describe;
 use crate::fact::Short;
@@ -21,6 +22,8 @@ const SHORTEST_FINGERPRINT: usize = 16;
 pub(crate) enum Command {
     Export(Export),
     Pin(Pin),
+    Sign(identity_signed::Sign),
+    Add(identity_signed::Add),
     Unpin(Remove),
     /// List the trusted identities, this AS's own included
     List(NodeArg),
@@ -106,6 +109,8 @@ impl Command {
         match self {
             Self::Export(export) => export.run(now),
             Self::Pin(pin) => pin.run(now),
+            Self::Sign(sign) => sign.run(),
+            Self::Add(add) => add.run(now),
             Self::Unpin(remove) => remove.run(),
             Self::List(node) => Ok(list(&node.open()?, now)),
             Self::Rotate(rotate) => rotate.run(now),

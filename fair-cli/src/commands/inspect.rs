@@ -76,6 +76,10 @@ fn message(kind: Kind, mut input: impl Read) -> std::result::Result<(&'static st
     input.take(fair_policy::MAX_LEN as u64 + 1).read_to_end(&mut bytes).map_err(Error::Read)?;
     Ok(match kind {
         Kind::Identity => ("identity", describe::identity(&Identity::parse(&bytes)?)),
+        Kind::SignedIdentity => {
+            let signed = fair_rpki::SignedIdentity::parse(&bytes)?;
+            ("signed-identity", describe::identity(signed.identity()))
+        }
         Kind::Request => ("request", describe::request(&Request::parse(&bytes)?)),
         Kind::Grant => ("grant", describe::grant(&Grant::parse(&bytes)?)),
         Kind::Policy => ("policy", describe::grant(&*Policy::parse(&bytes)?)),

@@ -1,6 +1,7 @@
 //! The subcommands, each in a file of its own.
 
 mod identity;
+mod identity_signed;
 mod inspect;
 mod inspect_capture;
 mod node;
@@ -8,7 +9,9 @@ mod policy;
 mod policy_list;
 mod protest;
 mod reputation;
+mod routes;
 mod suspects;
+mod trust;
 
 use clap::Subcommand;
 
@@ -23,6 +26,12 @@ pub(crate) enum Command {
     /// Hand out this AS's identity, and pin those of others
     #[command(subcommand)]
     Identity(identity::Command),
+    /// Take prefixes and router keys from the RPKI
+    #[command(subcommand)]
+    Trust(trust::Command),
+    /// Take routes and AS paths from BGP
+    #[command(subcommand)]
+    Routes(routes::Command),
     /// Agree on sending policies
     #[command(subcommand)]
     Policy(policy::Command),
@@ -41,6 +50,8 @@ impl Command {
         match self {
             Self::Node(command) => command.run(context),
             Self::Identity(command) => command.run(context),
+            Self::Trust(command) => command.run(context),
+            Self::Routes(command) => command.run(context),
             Self::Policy(command) => command.run(context),
             Self::Protest(command) => command.run(context),
             Self::Suspects(command) => command.run(context),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use fair_node::{NewRequest, Span, Utc};
-use fair_policy::{DefaultPolicy, Grant, Hop, Path, Policy, Request, Terms, Trust};
+use fair_policy::{DefaultPolicy, Grant, Policy, Request, Terms};
 use fair_tb::{Bytes, Limit, Rate};
 use fair_wire::{Asn, Prefix, Seconds, Shapes, Tag};
 
@@ -45,10 +45,13 @@ pub(crate) struct Ask {
     /// The destination AS
     #[arg(long, value_name = "ASN")]
     to: Asn,
-    /// Every AS in between, in order. Those with a trusted identity are flagged as cooperating
+    /// Every AS in between, in order [default: from the routing table, if it has AS paths]
     #[arg(long, value_delimiter = ',', value_name = "ASN")]
     via: Vec<Asn>,
-    /// ASes in between that cooperate, though this node has no identity of theirs
+    /// There is no AS in between, whatever the routing table says
+    #[arg(long, conflicts_with = "via")]
+    direct: bool,
+    /// ASes in between that cooperate, though this node has seen no identity or community of theirs
     #[arg(long, value_delimiter = ',', value_name = "ASN")]
     cooperating: Vec<Asn>,
     /// The rate that the source would like, such as 10Gbit
@@ -63,7 +66,7 @@ pub(crate) struct Ask {
     /// The source's prefixes [default: all]
     #[arg(long, value_delimiter = ',', value_name = "PREFIX")]
     source_prefix: Vec<Prefix>,
-    /// The destination's prefixes [default: all that are known]
+    /// The destination's prefixes [default: all that are known and take the path]
     #[arg(long, value_delimiter = ',', value_name = "PREFIX")]
     destination_prefix: Vec<Prefix>,
     /// The file to write
@@ -158,16 +161,22 @@ impl Command {
 impl Ask {
     fn run(self, now: Seconds) -> Result {
         let (node, file) = (self.node.open()?, MessageFile::create(&self.output)?);
-        let is_trusted = |asn| node.trusted().identities(asn).next().is_some();
-        let hop =
-            |&asn| Hop { asn, cooperates: is_trusted(asn) || self.cooperating.contains(&asn) };
-        let hops: Vec<_> = self.via.iter().map(hop).collect();
-        let mut new = NewRequest::new(Path::new(node.asn(), &hops, self.to)?, self.rate);
+        let (mut via, mut destinations, mut left_out) = (self.via, self.destination_prefix, vec![]);
+        if via.is_empty()
+            && !self.direct
+            && let Some(routed) = node.route_to(self.to, &destinations, now)?
+        {
+            via = routed.path.hops().iter().map(|hop| hop.asn).collect();
+            (destinations, left_out) = (routed.destinations, routed.left_out);
+        }
+        let mut new = NewRequest::new(node.path(&via, self.to, &self.cooperating)?, self.rate);
         (new.start, new.tag) = (self.start.map(|start| start.0), self.tag.map(Tag));
-        (new.sources, new.destinations) = (self.source_prefix, self.destination_prefix);
+        (new.sources, new.destinations) = (self.source_prefix, destinations);
         let bytes = node.request(&new, now)?;
         file.write(&bytes)?;
-        pass_on(Output::new(format!("Wrote the request to {}.", self.output.display())), &bytes)
+        let wrote = Output::new(format!("Wrote the request to {}.", self.output.display()));
+        let left_out: Vec<_> = left_out.iter().map(|(it, why)| format!("{it} ({why})")).collect();
+        pass_on(wrote.maybe("left_out", Some(left_out).filter(|all| !all.is_empty())), &bytes)
     }
 }
 

@@ -2,6 +2,7 @@
 
 #[path = "../../../fair-node/tests/node/flood.rs"]
 mod flood;
+mod internet;
 mod life;
 mod shell;
 mod usage;

@@ -2,6 +2,7 @@
 
 mod cases;
 mod flood;
+mod internet;
 mod journal;
 mod policies;
 mod rotation;

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use fair_policy::{Checker, DefaultPolicy, Error, Grant, Identity, Path, Policy};
 use fair_policy::{PrefixList, Proposal, Request, Terms, Trust};
-use fair_wire::{Asn, Prefix, Tag};
+use fair_wire::{Asn, Prefix, Seconds, Tag};
 
 use super::{SIGNATURE_LEN, Target};
 use crate::{DESTINATION, SOURCE, START, TERMS, World, parsed, prefixes, written};
@@ -61,7 +61,7 @@ impl Trust for Lenient<'_> {
         WORLD.registry.identities(SOURCE).filter(move |_| !is_unflagged)
     }
 
-    fn owns(&self, _: Asn, _: Prefix) -> bool {
+    fn owns(&self, _: Asn, _: Prefix, _: Seconds) -> bool {
         true
     }
 }

@@ -1,0 +1,143 @@
+//! Paths from the routing table, and trust from the RPKI.
+
+use std::fs;
+use std::path::Path;
+
+use fair_node::{LeftOut, NewRequest, Node, Unpin};
+use fair_policy::{Hop, Request};
+use fair_routes::{Route, TableBuilder};
+use fair_rpki::{Import, RouterSecret};
+use fair_wire::{Asn, Seconds};
+
+use crate::world::{LIMIT, START, World, assert_refused, prefixes, terms};
+
+const SOURCE: Asn = Asn(64496);
+const DESTINATION: Asn = Asn(64499);
+
+fn route(node: &Node, routes: &[(&str, &[u32])], cooperating: &[u32]) {
+    let mut builder = TableBuilder::default();
+    for (prefix, path) in routes {
+        let path: Vec<_> = path.iter().copied().map(Asn).collect();
+        builder.add(Route::new(prefix.parse().unwrap(), &path));
+    }
+    cooperating.iter().for_each(|asn| builder.add_cooperating(Asn(*asn)));
+    builder.build().store(node.dir()).unwrap();
+}
+
+fn import(node: &mut Node, export: &str) {
+    let mut import = Import::default();
+    import.read(Path::new("export"), export.as_bytes()).unwrap();
+    import.store(node.dir(), START).unwrap();
+    assert!(node.is_stale());
+    *node = Node::open(node.dir()).unwrap();
+}
+
+#[test]
+fn a_request_takes_the_path_of_most_prefixes_that_are_safe_to_stamp() {
+    let mut world = World::new();
+    assert!(world.source.route_to(DESTINATION, &[], START).unwrap().is_none());
+    import(&mut world.source, "ASN,Prefix,Max Length\n64499,10.0.0.0/8,24");
+    let usual: &[u32] = &[64497, 7, 8, 64499];
+    let routes = [
+        ("198.51.0.0/16", usual),
+        ("2001:db8:2::/48", usual),
+        ("10.1.0.0/16", usual),
+        ("10.1.1.0/24", &[64498, 64499]),
+        ("10.2.0.0/16", &[64496, 64498, 64499]),
+        ("10.3.0.0/16", usual),
+        ("10.3.3.0/24", &[64497, 9]),
+    ];
+    route(&world.source, &routes, &[8]);
+
+    let routed = world.source.route_to(DESTINATION, &[], START).unwrap().unwrap();
+    assert_eq!(routed.path.to_string(), "AS64496 > AS64497 > (AS7) > AS8 > AS64499");
+    assert_eq!(
+        routed.destinations,
+        prefixes(&["10.1.0.0/16", "198.51.100.0/24", "2001:db8:2::/48"])
+    );
+    let others = prefixes(&["10.3.0.0/16", "198.51.0.0/16", "10.2.0.0/16"]);
+    let why = [LeftOut::SharedWith(Asn(9)), LeftOut::NotOwn, LeftOut::OtherPath];
+    assert_eq!(routed.left_out, others.into_iter().zip(why).collect::<Vec<_>>());
+
+    let to = |asn, wanted| world.source.route_to(asn, &prefixes(wanted), START);
+    let second = to(DESTINATION, &["10.2.2.0/24"]).unwrap().unwrap();
+    assert_eq!(second.path.to_string(), "AS64496 > AS64498 > AS64499");
+    assert_refused(to(DESTINATION, &["10.1.0.0/16", "10.2.0.0/16"]), "different paths");
+    assert_refused(to(DESTINATION, &["10.3.3.0/24"]), "no whole AS path to 10.3.3.0/24");
+    assert_refused(to(Asn(7), &[]), "no whole AS path to AS7");
+    assert_refused(to(Asn(9), &[]), "neither pinned nor valid");
+}
+
+#[test]
+fn every_step_refuses_to_leave_unflagged_an_as_that_announces_the_community() {
+    let world = World::new();
+    let hops =
+        [(64497, true), (7, false)].map(|(asn, cooperates)| Hop { asn: Asn(asn), cooperates });
+    let new =
+        NewRequest::new(fair_policy::Path::new(SOURCE, &hops, DESTINATION).unwrap(), LIMIT.rate);
+    let (source, transit, destination) = (&world.source, &world.transits[0], &world.destination);
+    let (terms, request) = (terms(START.plus(60)), source.request(&new, START).unwrap());
+    let endorsed = transit.endorse(&request, START).unwrap();
+    let grant = destination.grant(&endorsed, &terms, START).unwrap();
+    let policy = source.accept(&grant, START).unwrap();
+
+    [source, transit, destination].iter().for_each(|node| route(node, &[], &[7]));
+    assert_refused(source.request(&new, START), "AS7");
+    assert_refused(transit.endorse(&request, START), "AS7");
+    assert_refused(destination.grant(&endorsed, &terms, START), "AS7");
+    assert_refused(source.accept(&grant, START), "AS7");
+    // A policy that was agreed before stays.
+    destination.install(&policy, START).unwrap();
+}
+
+#[test]
+fn a_roa_stands_in_for_a_pinned_prefix_until_it_expires() {
+    let mut world = World::new();
+    for prefix in world.destination.prefixes().to_vec() {
+        world.source.unpin(DESTINATION, Unpin::Prefix(prefix)).unwrap();
+    }
+    assert_refused(world.source.request(&world.asking(), START), "no prefixes of AS64499");
+    let end = START.plus(100);
+    let export =
+        format!("ASN,Prefix,Expires\n64499,198.51.100.0/24,{0}\n64499,10.0.0.0/25,{0}", end.0);
+    import(&mut world.source, &export);
+    let bytes = world.source.request(&world.asking(), START).unwrap();
+    let request = Request::parse(&bytes).unwrap();
+    assert_eq!(request.destinations.iter().collect::<Vec<_>>(), prefixes(&["198.51.100.0/24"]));
+    request.verify(&world.source.checker(end.minus(1))).unwrap();
+    assert!(request.verify(&world.source.checker(end)).is_err());
+}
+
+#[test]
+fn a_signed_identity_is_trusted_only_while_the_rpki_has_its_router_key() {
+    let mut world = World::new();
+    let key = RouterSecret::load(Path::new("tests/samples/router.key")).unwrap();
+    let signed = key.sign(world.source.identity()).unwrap();
+    let end = START.plus(100);
+    let requests = [START, end].map(|now| world.source.request(&world.asking(), now).unwrap());
+    let public = fs::read_to_string("tests/samples/router.pub").unwrap();
+    let export = |expires: Seconds| {
+        let (public, expires) = (public.trim(), expires.0);
+        format!(
+            r#"{{"roas": [{{"asn": 64496, "prefix": "192.0.2.0/24"}}, {{"asn": 64496, "prefix": "2001:db8:1::/48"}}],
+                "bgpsec_keys": [{{"asn": 64496, "ski": "AAAA", "pubkey": "{public}", "expires": {expires}}}]}}"#
+        )
+    };
+    let transit = &mut world.transits[0];
+    transit.unpin(SOURCE, Unpin::All).unwrap();
+    assert_refused(transit.add_signed(signed.bytes(), START), "no router key of AS64496");
+
+    import(transit, &export(end));
+    assert_refused(transit.add_signed(signed.bytes(), end), "expired");
+    assert_eq!(transit.add_signed(signed.bytes(), START).unwrap().validity.end, end);
+    transit.endorse(&requests[0], START).unwrap();
+    assert_refused(transit.endorse(&requests[1], end), "AS64496");
+
+    import(transit, &export(end.plus(1)));
+    transit.endorse(&requests[1], end).unwrap();
+    import(transit, r#"{"bgpsec_keys": []}"#);
+    assert_refused(transit.endorse(&requests[0], START), "AS64496");
+    assert!(transit.check(START).unwrap().concat().contains("no router key of AS64496"));
+    assert!(transit.unpin(SOURCE, Unpin::All).unwrap());
+    assert_eq!(transit.check(START).unwrap(), [""; 0]);
+}

@@ -302,6 +302,15 @@ impl IpHeader {
     }
 }
 
+/// Makes the header checksum of an IPv4 packet right, for tools that work on captures. It leaves
+/// alone what has no whole IPv4 header.
+pub fn mend_ipv4_checksum(packet: &mut [u8]) {
+    let Ok(len) = ipv4_options(packet).map(|options| v4::LEN + options.len()) else { return };
+    set_word(packet, v4::CHECKSUM, 0);
+    let field = checksum::field(checksum::sum(&packet[..len]));
+    packet[v4::CHECKSUM..][..2].copy_from_slice(&field);
+}
+
 #[cold]
 fn ipv4_options(packet: &[u8]) -> Result<&[u8], Malformed> {
     match packet.first() {

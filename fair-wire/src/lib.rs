@@ -44,7 +44,7 @@ pub use asn::{Asn, AsnError};
 pub use edit::{Stamp, insert, strip};
 pub use fragment::{Fragment, Fragments};
 pub use header::{HeaderView, PROTOCOL, SEQUENCE_SPACE, Tag, header_len};
-pub use ip::{IpHeader, Malformed, Version};
+pub use ip::{IpHeader, Malformed, Version, mend_ipv4_checksum};
 pub use net::{Net, Prefix, PrefixError};
 pub use shape::{ShapeError, Shapes};
 pub use time::{CLOCK_TOLERANCE, Period, Seconds};

@@ -44,6 +44,7 @@ fn any_packet() -> impl Strategy<Value = Vec<u8>> {
 fn exercise(packet: &[u8], ip: &IpHeader) {
     let mut out = [0; 200];
     Shapes::of(ip, packet);
+    fair_wire::mend_ipv4_checksum(&mut packet.to_vec());
     icmp::may_answer(packet, ip, PROTOCOL);
     icmp::write_error(&mut out, Problem::NoRoute, ip.destination(), packet, ip);
     IpHeader::peek_addresses(ip.version(), packet);

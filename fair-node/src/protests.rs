@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use fair_files::settings;
 use fair_policy::Policy;
-use fair_proof::{Body, Conclusion, Error as Refusal, Protest, Verdict};
+use fair_proof::{Body, Conclusion, Error as Refusal, Protest, Record, Verdict};
 use fair_wire::{Asn, Period, Seconds, Tag};
 use serde::{Deserialize, Serialize};
 
@@ -43,10 +43,11 @@ pub fn read_head(input: &mut impl Read) -> Result<Vec<u8>, Error> {
     Ok(head)
 }
 
-/// Checks that what follows a protest's head is the records that the head names.
-pub fn check_records(protest: &Protest<'_>, records: impl Read) -> Result<(), Error> {
+/// Checks that what follows a protest's head is the records that the head names. `each`
+/// sees them on the way, before that is known.
+pub fn check_records(protest: &Protest<'_>, records: impl Read, mut each: impl FnMut(&Record)) -> Result<(), Error> {
     let mut decoder = protest.decoder();
-    stream(records, |piece| decoder.feed(piece, |_| {}))?;
+    stream(records, |piece| decoder.feed(piece, &mut each))?;
     Ok(decoder.finish()?)
 }
 
@@ -95,7 +96,7 @@ impl Node {
         let head = read_head(&mut input)?;
         let protest = Protest::parse(&head)?;
         protest.verify(&self.checker(now))?;
-        check_records(&protest, input)?;
+        check_records(&protest, input, |_| {})?;
         Ok(Concluded { conclusion: self.conclude_head(&protest, verdicts, now)?, head })
     }
 

@@ -69,7 +69,7 @@ fn message(kind: Kind, mut input: impl Read) -> std::result::Result<(&'static st
     if kind == Kind::Protest {
         let head = fair_node::read_head(&mut input)?;
         let protest = Protest::parse(&head)?;
-        fair_node::check_records(&protest, input)?;
+        fair_node::check_records(&protest, input, |_| {})?;
         return Ok(("protest", describe::protest(&protest).fact("policy", protest.policy.id())));
     }
     let mut bytes = Vec::new();

@@ -45,7 +45,11 @@ pub fn read_head(input: &mut impl Read) -> Result<Vec<u8>, Error> {
 
 /// Checks that what follows a protest's head is the records that the head names. `each`
 /// sees them on the way, before that is known.
-pub fn check_records(protest: &Protest<'_>, records: impl Read, mut each: impl FnMut(&Record)) -> Result<(), Error> {
+pub fn check_records(
+    protest: &Protest<'_>,
+    records: impl Read,
+    mut each: impl FnMut(&Record),
+) -> Result<(), Error> {
     let mut decoder = protest.decoder();
     stream(records, |piece| decoder.feed(piece, &mut each))?;
     Ok(decoder.finish()?)

@@ -42,6 +42,21 @@ fn each_transit_as_costs_a_stored_byte() {
     assert_eq!(two.per_hour(two.stored), Some(two.stored * 1800));
 }
 
+/// A backbone link's packet rate, with nothing to compress: every network and size is random.
+#[test]
+fn even_random_traffic_takes_less_room_than_its_headers() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let packets = (0..600_000).map(|at| {
+        let mut packet = packet(at / 300, random.usize(40..=1500));
+        random.fill(&mut packet.frame[26..34]);
+        packet
+    });
+    let found = of(packets, 5);
+    let stored = found.per_packet(found.stored).unwrap();
+    println!("{stored:.1} bytes a packet");
+    assert!(found.packets() == 600_000 && stored < 20.0);
+}
+
 #[test]
 fn odd_packets_count_where_they_belong() {
     let changed = |at: usize, bytes: [u8; 2]| {

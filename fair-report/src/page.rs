@@ -59,7 +59,7 @@ fn traffic(case: &Case<'_, impl Trust>, claims: &Claims) -> Markup {
             (format!(", {:.2} in all. ", Bytes(claims.whole.total())))
             @if let Some(run) = worst {
                 (format!(
-                    "In the worst {} they come to {:.2}, where the policy allows {:.2}. ",
+                    "Over the worst run, of {}, they come to {:.2}, where the policy allows {:.2}. ",
                     counted(run.period.seconds().into(), "second"), run.sent, run.permitted,
                 ))
             } @else {

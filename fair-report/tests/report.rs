@@ -128,7 +128,7 @@ fn traffic_is_drawn_to_scale_and_only_as_a_claim() {
     assert!(!claimed.contains("verified") && !format!("{before}{after}").contains("900 "));
     assert!(claimed.contains("900 packets, 900 kB in all"));
     assert!(
-        claimed.contains("worst 3 seconds they come to 900 kB, where the policy allows 310 kB")
+        claimed.contains("run, of 3 seconds, they come to 900 kB, where the policy allows 310 kB")
     );
     // 300 kB/s and 100 kB/s, on a scale to 400 kB/s.
     assert!(claimed.contains("<span>400 kB/s</span>") && claimed.contains(r#"y1="75.00""#));

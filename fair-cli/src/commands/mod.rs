@@ -5,6 +5,7 @@ mod identity_signed;
 mod inspect;
 mod inspect_capture;
 mod node;
+mod overhead;
 mod policy;
 mod policy_list;
 mod protest;
@@ -43,6 +44,7 @@ pub(crate) enum Command {
     Suspects(suspects::Command),
     Reputation(reputation::Reputation),
     Inspect(inspect::Inspect),
+    Overhead(overhead::Overhead),
 }
 
 impl Command {
@@ -57,6 +59,7 @@ impl Command {
             Self::Suspects(command) => command.run(context),
             Self::Reputation(command) => command.run(context),
             Self::Inspect(command) => command.run(context),
+            Self::Overhead(command) => command.run(context),
         }
     }
 }

@@ -112,6 +112,13 @@ fn from_new_nodes_to_a_conviction_eleven_hours_and_a_rotation_later() {
     }
     assert_eq!(shell.json("reputation --node judge --check case")["conclusion"], "source-at-fault");
 
+    assert_eq!(shell.json("protest report --node s protest v1 v2 -o page")["report"], "page");
+    let page = fs::read_to_string(shell.path("page")).unwrap();
+    assert!(page.contains("<h1>AS64496 broke") && page.contains("YOUR-NODE protest v1 v2<"));
+    shell.fails("protest report --node s protest -o v1 v2", "v1: holds a verdict");
+    shell.fails("protest report --node s protest v1 policy -o other", "policy: ");
+    assert!(!shell.path("other").exists());
+
     let suspect = &shell.json("suspects list --node t2")["suspects"][0];
     assert_eq!([&suspect["source"], &suspect["neighbour"]], [64496, 64497]);
     shell.text("suspects lift --node t2 AS64496");

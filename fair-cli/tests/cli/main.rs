@@ -4,5 +4,6 @@
 mod flood;
 mod internet;
 mod life;
+mod overhead;
 mod shell;
 mod usage;

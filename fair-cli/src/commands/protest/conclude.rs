@@ -1,5 +1,6 @@
 //! `fair protest conclude`.
 
+use std::io::Read;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -24,23 +25,39 @@ Example:
 pub(crate) struct Conclude {
     #[command(flatten)]
     node: NodeArg,
+    #[command(flatten)]
+    files: CaseFiles,
+}
+
+#[derive(Args)]
+pub(super) struct CaseFiles {
     /// The destination's protest
-    protest: PathBuf,
+    pub(super) protest: PathBuf,
     /// The verdicts that have come, in any order
     #[arg(value_name = "VERDICT")]
-    verdicts: Vec<PathBuf>,
+    pub(super) verdicts: Vec<PathBuf>,
+}
+
+impl CaseFiles {
+    /// Hands the protest and the verdicts to `weigh`, and names the file that it refuses.
+    pub(super) fn read<T>(
+        &self,
+        weigh: impl FnOnce(&mut dyn Read, &[Verdict]) -> std::result::Result<T, Error>,
+    ) -> Result<T> {
+        let read = |path: &PathBuf| Verdict::parse(&read_message(path)?).blame(path);
+        let verdicts = self.verdicts.iter().map(read).collect::<Result<Vec<_>>>()?;
+        match weigh(&mut progress::reading("Checking records", &self.protest)?, &verdicts) {
+            Err(error @ Error::Verdict { index, .. }) => Err(error).blame(&self.verdicts[index]),
+            other => other.blame(&self.protest),
+        }
+    }
 }
 
 impl Conclude {
     pub(crate) fn run(self, context: &Context) -> Result {
-        let node = self.node.open()?;
-        let read = |path: &PathBuf| Verdict::parse(&read_message(path)?).blame(path);
-        let verdicts = self.verdicts.iter().map(read).collect::<Result<Vec<_>>>()?;
-        let input = progress::reading("Checking records", &self.protest)?;
-        let concluded = match node.conclude(input, &verdicts, context.now()) {
-            Err(error @ Error::Verdict { index, .. }) => Err(error).blame(&self.verdicts[index]),
-            other => other.blame(&self.protest),
-        }?;
+        let (node, now) = (self.node.open()?, context.now());
+        let concluded =
+            self.files.read(|protest, verdicts| node.conclude(protest, verdicts, now))?;
         Ok(explain(&Protest::parse(&concluded.head)?, &concluded.conclusion))
     }
 }

@@ -1,6 +1,7 @@
 //! `fair protest`.
 
 pub(super) mod conclude;
+mod report;
 mod verify;
 
 use clap::Subcommand;
@@ -12,6 +13,7 @@ use crate::failure::Result;
 pub(crate) enum Command {
     Verify(verify::Verify),
     Conclude(conclude::Conclude),
+    Report(report::Report),
 }
 
 impl Command {
@@ -19,6 +21,7 @@ impl Command {
         match self {
             Self::Verify(command) => command.run(context),
             Self::Conclude(command) => command.run(context),
+            Self::Report(command) => command.run(context),
         }
     }
 }

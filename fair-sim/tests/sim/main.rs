@@ -1,6 +1,7 @@
 //! The protocol's claims, tried on whole ASes.
 
 mod attacks;
+mod clocks;
 mod differences;
 mod guilty;
 mod harnesses;
@@ -8,4 +9,5 @@ mod honest;
 mod oracle;
 mod scenarios;
 mod stage;
+mod suspicion;
 mod vectors;

@@ -55,8 +55,10 @@ pub(crate) fn read(
 fn fields(line: &str) -> Vec<&str> {
     // Joining files leaves byte-order marks in the middle.
     let is_gap = |c: char| c.is_whitespace() || "\"'\u{feff}".contains(c);
-    let line = line.split('#').next().unwrap_or_default().trim_start_matches(is_gap);
-    if line.starts_with([';', '%']) {
+    let line = line.trim_start_matches(is_gap);
+    // After a comma, `#N/A` is a spreadsheet's error and no comment.
+    let line = [" #", "\t#"].iter().fold(line, |line, it| line.split(it).next().unwrap_or(line));
+    if line.starts_with(['#', ';', '%']) {
         return Vec::new();
     }
     line.split(|c| is_gap(c) || ",;|".contains(c)).filter(|field| !field.is_empty()).collect()
@@ -71,6 +73,9 @@ fn parse(fields: &[&str]) -> Result<(IpNet, Option<Asn>), &'static str> {
                 return Err(SYNTAX);
             }
             (address, Some(length), origins)
+        }
+        [_, prefix] if let Some((address, length)) = prefix.split_once('/') => {
+            (address, Some(length), &fields[..1])
         }
         [host] => (*host, None, &[][..]),
         // CAIDA's prefix-to-AS files.

@@ -20,7 +20,7 @@ fn a_list_is_imported_and_explained() {
     let shell = two_nodes();
     shell.fails("routes show --node as64497 192.0.2.1", "see `fair routes import`");
     fs::write(shell.path("list"), "0.0.0.0/0\n192.0.2.0/24 64496\n192.0.2.0/24 64496\n").unwrap();
-    fs::write(shell.path("roas"), "ASN,Prefix\n64511,192.0.0.0/16\n").unwrap();
+    fs::write(shell.path("roas"), "ASN,Prefix,Max Length\nAS64511,192.0.0.0/16,24\n").unwrap();
     assert_eq!(shell.json("routes import --node as64497 list")["prefixes"], 2);
     assert_eq!(shell.json("trust import --node as64497 roas")["roas"], 1);
     let route = shell.json("routes show --node as64497 192.0.2.1");

@@ -13,6 +13,7 @@ fn every_spelling_gives_the_same_table() {
         "\u{feff}Our routes\r\nprefix,origin\r\n192.0.2.0/24,as64496\r\n2001:db8::/32,64497\r\n,\r\n",
         "\"192.0.2.0/24\";\"64496\"\r\"2001:db8::/32\";\"64497\"\r",
         "  192.0.2.0/24 | 64496 # ours\n192.0.2.0/24\n2001:db8::/32 64497\n",
+        "ASN,Prefix\nAS64496,192.0.2.0/24\n64497,2001:db8::/32\n",
         "192.0.2.0\t24\t64496\n2001:db8::\t32\t64497\n",
     ];
     for bytes in spellings.map(Vec::from).into_iter().chain([utf16]) {
@@ -37,6 +38,7 @@ fn a_bad_line_is_named() {
         "10.0.0.0 8",
         "10.0.0.0/8 1 2",
         "10.0.0.0/8 4294967296",
+        "10.0.0.0/8,#N/A",
         "ten",
     ] {
         let (table, summary) = table(format!("0.0.0.0/0\n{bad}\n::/0\n").as_bytes());

@@ -76,7 +76,7 @@ impl Slots {
     }
 
     /// The places that are in use.
-    pub(crate) fn live(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn live(&self) -> impl ExactSizeIterator<Item = usize> {
         self.places.values().map(|place| *place as usize)
     }
 }

@@ -13,9 +13,11 @@ use fair_tb::{Limit, Rate, Share};
 use fair_wire::ethernet::{Mac, Vlan};
 use fair_wire::{Asn, Version};
 
+use crate::Machine;
 use crate::file::{self, File};
 
 const MAX_LINKS: usize = 4096;
+const MAX_TAP_NAME: usize = 15;
 
 /// A router's configuration. Ports and links are known by their place in it.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +27,8 @@ pub struct Config {
     pub settings: Settings,
     /// This router's part of each channel that its AS is the source of.
     pub share: Share,
+    /// How `fair-dpdk` uses the machine.
+    pub machine: Machine,
     /// Its ports.
     pub ports: Vec<Port>,
     /// Its links.
@@ -55,6 +59,8 @@ pub struct Port {
     pub promiscuous: bool,
     /// The kernel interface that gets its traffic for the router itself.
     pub tap: Option<String>,
+    /// How many receive queues it uses, if not one for each core.
+    pub queues: Option<u16>,
     /// How fast it may send, if less than it can.
     pub rate: Option<Rate>,
 }
@@ -114,6 +120,11 @@ impl Config {
         place("port", name, self.ports.iter().map(|port| port.name.as_str()))
     }
 
+    /// The places of the ports that have an internal link, and so feed the source role.
+    pub fn internal_ports(&self) -> BTreeSet<u16> {
+        self.links.iter().filter(|link| link.side == Side::Internal).map(|link| link.port).collect()
+    }
+
     pub(crate) fn channel_mtu(&self, destination: Asn) -> u16 {
         self.mtu_to.get(&destination).copied().unwrap_or(self.mtu)
     }
@@ -135,6 +146,7 @@ impl Config {
         let mtu_to = file.source.mtu_to.iter().map(|(asn, to)| Ok((asn.0, mtu(*to)?)));
         let mut config = Self {
             settings: data_path(&file)?,
+            machine: Machine::check(&file)?,
             share: file.source.share.map_or(Share::WHOLE, |share| share.0),
             ports: file.port.into_iter().zip(0..).map(port).collect::<Result<_, _>>()?,
             links: Vec::new(),
@@ -146,6 +158,8 @@ impl Config {
         };
         distinct(config.ports.iter().map(|port| format!("the port name `{}`", port.name)))?;
         distinct(config.ports.iter().map(|port| format!("the port id {}", port.id)))?;
+        let taps = config.ports.iter().filter_map(|port| port.tap.as_ref());
+        distinct(taps.map(|tap| format!("the tap `{tap}`")))?;
 
         config.links = file.link.into_iter().map(|it| config.link(it)).collect::<Result<_, _>>()?;
         distinct(config.links.iter().map(|Link { port, vlan, .. }| {
@@ -268,7 +282,23 @@ fn port((port, place): (file::Port, u16)) -> Result<Port, String> {
     if port.rate.is_some_and(|rate| rate.0.0 == 0) {
         return Err(format!("port `{}` has a rate of zero", port.name));
     }
+    if port.queues == Some(0) {
+        return Err(format!("port `{}` needs at least one queue", port.name));
+    }
+    if port.tap.as_ref().is_some_and(|tap| tap.len() > MAX_TAP_NAME) {
+        return Err(format!(
+            "port `{}`: Linux limits a tap's name to {MAX_TAP_NAME} bytes",
+            port.name
+        ));
+    }
+    if port.mac.is_some_and(|mac| mac.0.is_group()) {
+        return Err(format!(
+            "port `{}` has a multicast `mac`: make its first byte even",
+            port.name
+        ));
+    }
     Ok(Port {
+        queues: port.queues,
         name: checked_name(port.name)?,
         id: port.id.unwrap_or(place),
         mac: port.mac.map(|mac| mac.0),

@@ -1,5 +1,6 @@
 //! What one forwarding thread keeps.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use fair_forward::{
@@ -32,6 +33,16 @@ pub enum Direction {
     Outgoing,
     /// The destination.
     Incoming,
+}
+
+impl Direction {
+    /// Its name in metrics and reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Outgoing => "outgoing",
+            Self::Incoming => "incoming",
+        }
+    }
 }
 
 /// One forwarding thread's router and token buckets.
@@ -124,15 +135,33 @@ impl Core {
         self.router.last_stamped()
     }
 
-    /// What this core has seen of each channel, in no order.
+    /// How many token buckets it has.
+    pub fn buckets(&self) -> usize {
+        self.outgoing.len() + self.incoming.len()
+    }
+
+    /// What this core has seen of each channel. One that has expired stays until its place is
+    /// needed.
     pub fn traffic(&self) -> impl Iterator<Item = (Direction, &Slot, Traffic)> {
+        self.traffic_in(0..self.buckets())
+    }
+
+    /// A part of [`traffic`](Self::traffic), for a core that must not pause for long.
+    pub fn traffic_in(
+        &self,
+        buckets: Range<usize>,
+    ) -> impl Iterator<Item = (Direction, &Slot, Traffic)> {
         let Snapshot { outgoing, incoming, .. } = &*self.snapshot;
-        let sent = outgoing.live().filter_map(|at| {
-            Some((Direction::Outgoing, &outgoing.slots[at], self.outgoing.get(at)?.traffic()))
-        });
-        sent.chain(incoming.live().filter_map(|at| {
-            Some((Direction::Incoming, &incoming.slots[at], self.incoming.get(at)?.traffic()))
-        }))
+        buckets.map_while(|at| match at.checked_sub(self.outgoing.len()) {
+            None => {
+                Some((Direction::Outgoing, outgoing.slots.get(at)?, self.outgoing[at].traffic()))
+            }
+            Some(at) => Some((
+                Direction::Incoming,
+                incoming.slots.get(at)?,
+                self.incoming.get(at)?.traffic(),
+            )),
+        })
     }
 }
 

@@ -30,6 +30,12 @@ pub(crate) struct File {
     #[serde(default)]
     pub(crate) destination: Destination,
     #[serde(default)]
+    pub(crate) dpdk: Dpdk,
+    #[serde(default)]
+    pub(crate) kernel: Kernel,
+    #[serde(default)]
+    pub(crate) metrics: Metrics,
+    #[serde(default)]
     pub(crate) port: Vec<Port>,
     #[serde(default)]
     pub(crate) link: Vec<Link>,
@@ -85,6 +91,33 @@ pub(crate) enum Unaccountable {
     Drop,
 }
 
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Dpdk {
+    #[serde(default)]
+    pub(crate) eal: Vec<String>,
+    #[serde(default)]
+    pub(crate) busy_poll: bool,
+    pub(crate) descriptors: Option<u16>,
+    pub(crate) queue_length: Option<u32>,
+    pub(crate) buffers: Option<u32>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Kernel {
+    #[serde(default)]
+    pub(crate) routes: bool,
+    pub(crate) table: Option<u32>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Metrics {
+    pub(crate) listen: Option<Text<crate::Listen>>,
+    pub(crate) channels: Option<u16>,
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Port {
@@ -95,6 +128,7 @@ pub(crate) struct Port {
     #[serde(default)]
     pub(crate) promiscuous: bool,
     pub(crate) tap: Option<String>,
+    pub(crate) queues: Option<u16>,
     pub(crate) rate: Option<Text<Rate>>,
 }
 

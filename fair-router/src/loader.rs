@@ -1,12 +1,12 @@
 //! From a node's folder to what the cores forward by.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use fair_forward::Side;
 use fair_forward::flat::{FlatTables, Suspect};
+use fair_forward::{Route, Side};
 use fair_node::{Node, Watch};
 use fair_routes::RouteTable;
 use fair_wire::Seconds;
@@ -15,7 +15,7 @@ use fair_wire::ethernet::Mac;
 use crate::channels::{Book, Slots};
 use crate::links::Neighbours;
 use crate::routes::Plan;
-use crate::{Config, Error, StaticRoute};
+use crate::{Config, Direction, Error, StaticRoute};
 
 /// What only a running router knows.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -25,6 +25,8 @@ pub struct Live {
     pub macs: Vec<Mac>,
     /// The kernel's neighbours, by link and address.
     pub neighbours: BTreeMap<(u16, IpAddr), Mac>,
+    /// The host's addresses on any interface, such as a loopback's.
+    pub addresses: BTreeSet<IpAddr>,
     /// The kernel's routes. Of two to one prefix the later counts.
     pub routes: Arc<Vec<StaticRoute>>,
 }
@@ -43,6 +45,7 @@ pub struct Snapshot {
     pub unusable_routes: usize,
     /// How many prefixes are suspicious.
     pub suspects: usize,
+    unresolved: BTreeSet<(u16, IpAddr)>,
     pub(crate) outgoing: Arc<Slots>,
     pub(crate) incoming: Arc<Slots>,
 }
@@ -51,6 +54,19 @@ impl Snapshot {
     /// Whether the AS is the source of any channel.
     pub fn is_source(&self) -> bool {
         self.outgoing.live().next().is_some()
+    }
+
+    /// How many channels have a bucket.
+    pub fn channels(&self, direction: Direction) -> usize {
+        match direction {
+            Direction::Outgoing => self.outgoing.live().len(),
+            Direction::Incoming => self.incoming.live().len(),
+        }
+    }
+
+    /// The gateways and named neighbours whose MAC address is unknown, each with its link.
+    pub fn unresolved(&self) -> impl Iterator<Item = (u16, IpAddr)> {
+        self.unresolved.iter().copied()
     }
 }
 
@@ -65,8 +81,8 @@ pub struct Loader {
     imported: RouteTable,
     book: Book,
     suspects: Vec<Suspect>,
-    /// With the kernel's routes that it was made from.
-    plan: Option<(Plan, Arc<Vec<StaticRoute>>)>,
+    /// With what was live when it was made.
+    plan: Option<(Plan, Live)>,
     last: Option<Arc<Snapshot>>,
 }
 
@@ -108,12 +124,17 @@ impl Loader {
     /// Reads the node again. If anything is wrong with it, all stays as it was.
     pub fn reread(&mut self, now: Seconds) -> Result<(), Error> {
         let (node, config) = (Node::open(&self.dir)?, Config::load(&self.dir)?);
-        // Cores change over one by one, so two shares could overlap for a moment.
-        let is_same_router = config.share == self.config.share
-            && config.ports == self.config.ports
-            && node.asn() == self.node.asn();
-        if !is_same_router {
-            let cause = "ports, the share and the AS number change only with a restart";
+        let old = &self.config;
+        let fixed = [
+            ("the AS number", node.asn() == self.node.asn()),
+            // Cores change over one by one, so two shares could overlap for a moment.
+            ("the share", config.share == old.share),
+            ("a [[port]]", config.ports == old.ports),
+            ("which ports have internal links", config.internal_ports() == old.internal_ports()),
+            ("[dpdk], [kernel] or [metrics]", config.machine == old.machine),
+        ];
+        if let Some((what, _)) = fixed.iter().find(|(_, is_same)| !is_same) {
+            let cause = format!("a change to {what} needs a restart");
             return Err(fair_files::Error::new(&self.dir.join(crate::FILE), cause).into());
         }
         let mut routes_watch = self.routes_watch.clone();
@@ -133,10 +154,11 @@ impl Loader {
 
     /// Joins what was last read with what is `live`.
     pub fn snapshot(&mut self, live: &Live) -> Arc<Snapshot> {
-        self.plan.take_if(|(_, routes)| *routes != live.routes);
-        let (plan, _) = self.plan.get_or_insert_with(|| {
-            (Plan::new(&self.config, &self.imported, &live.routes), live.routes.clone())
-        });
+        self.plan
+            .take_if(|(_, then)| then.routes != live.routes || then.addresses != live.addresses);
+        let (plan, _) = self
+            .plan
+            .get_or_insert_with(|| (Plan::new(&self.config, &self.imported, live), live.clone()));
         let (outgoing, incoming) = (self.book.outgoing.clone(), self.book.incoming.clone());
         let neighbours = Neighbours::new(&self.config, live);
 
@@ -149,7 +171,14 @@ impl Loader {
         if let Some(last) = &self.last {
             keep_probation(&last.tables, &tables, &self.suspects);
         }
+        let gateways = tables.routes.targets.iter().filter_map(|route| match *route {
+            Route::Unresolved { link, gateway } => Some((link, gateway?)),
+            _ => None,
+        });
+        let named = self.config.neighbours.iter().map(|named| (named.link, named.address));
+        let unresolved = gateways.chain(named.filter(|key| !neighbours.0.contains_key(key)));
         let snapshot = Snapshot {
+            unresolved: unresolved.collect(),
             config: self.config.clone(),
             tables,
             routes: plan.prefixes,

@@ -9,7 +9,7 @@ use fair_routes::{IpNet, RouteTable};
 use fair_wire::Asn;
 
 use crate::links::Neighbours;
-use crate::{Config, StaticRoute};
+use crate::{Config, Live, StaticRoute};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Target {
@@ -29,7 +29,7 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn new(config: &Config, imported: &RouteTable, kernel: &[StaticRoute]) -> Self {
+    pub(crate) fn new(config: &Config, imported: &RouteTable, live: &Live) -> Self {
         let (mut numbers, mut targets, mut prefixes) = (HashMap::new(), Vec::new(), Vec::new());
         let mut add = |prefix: IpNet, target| {
             let number = *numbers.entry(target).or_insert_with(|| {
@@ -47,13 +47,14 @@ impl Plan {
                 None => unusable += 1,
             }
         }
-        for StaticRoute { prefix, link, gateway } in kernel.iter().chain(&config.routes) {
+        for StaticRoute { prefix, link, gateway } in live.routes.iter().chain(&config.routes) {
             add(*prefix, link.map_or(Target::Discard, |link| Target::Link(link, *gateway)));
         }
         let links = config.links.iter().zip(0..);
         let own: Vec<_> =
             links.flat_map(|(it, at)| it.addresses.iter().map(move |own| (own, at))).collect();
         own.iter().for_each(|(own, link)| add(own.trunc(), Target::Link(*link, None)));
+        live.addresses.iter().for_each(|&own| add(own.into(), Target::Host));
         for (own, _) in own {
             add(own.addr().into(), Target::Host);
             // Directed broadcasts are not forwarded (RFC 2644).

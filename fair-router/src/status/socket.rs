@@ -1,0 +1,100 @@
+//! A Unix socket that sends one JSON object to whoever connects, from any network namespace.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use fair_files::{At, Error};
+use serde::{Deserialize, Serialize};
+
+use super::Status;
+
+const NAME: &str = "router.sock";
+const VERSION: u32 = 1;
+const MAX_LEN: u64 = 64 << 20;
+/// A router that is still starting answers when it has.
+const ASKER_PATIENCE: Duration = Duration::from_secs(10);
+const SERVER_PATIENCE: Duration = Duration::from_secs(1);
+
+#[derive(Serialize, Deserialize)]
+struct Answer {
+    version: u32,
+    status: Status,
+}
+
+/// The socket's name in a node's folder, which goes when this is dropped.
+#[derive(Debug)]
+pub struct Socket(PathBuf);
+
+/// The listening end of a [`Socket`].
+#[derive(Debug)]
+pub struct Server(UnixListener);
+
+impl Socket {
+    /// Replaces any socket that a killed router left. Hold the [`Lease`](crate::Lease) first.
+    pub fn bind(dir: &Path) -> Result<(Self, Server), Error> {
+        let path = dir.join(NAME);
+        let _ = fs::remove_file(&path);
+        let listener = by_short_path(dir, UnixListener::bind).at(&path)?;
+        Ok((Self(path), Server(listener)))
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.0);
+    }
+}
+
+impl Server {
+    /// Answers one client after another, until `status` gives nothing.
+    pub fn serve(self, status: impl Fn() -> Option<Status>) {
+        for client in self.0.incoming() {
+            let Ok(mut client) = client else {
+                std::thread::sleep(SERVER_PATIENCE);
+                continue;
+            };
+            let Some(status) = status() else { return };
+            let answer = serde_json::to_vec(&Answer { version: VERSION, status });
+            let _ = client.set_write_timeout(Some(SERVER_PATIENCE));
+            let _ = client.write_all(&answer.unwrap_or_default());
+        }
+    }
+}
+
+impl Status {
+    /// Asks the router that runs on the node in `dir`.
+    pub fn ask(dir: &Path) -> Result<Self, Error> {
+        let (path, mut bytes) = (dir.join(NAME), Vec::new());
+        let read = by_short_path(dir, UnixStream::connect).and_then(|router| {
+            router.set_read_timeout(Some(ASKER_PATIENCE))?;
+            router.take(MAX_LEN).read_to_end(&mut bytes)
+        });
+        match read.map_err(|error| error.kind()) {
+            Ok(0)
+            | Err(
+                ErrorKind::NotFound | ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset,
+            ) => Err(Error::new(dir, "no router is running on this node: start fair-dpdk")),
+            Err(ErrorKind::WouldBlock) => Err(Error::new(dir, "its router does not answer")),
+            Err(kind) => Err(Error::new(&path, kind)),
+            Ok(_) => match serde_json::from_slice(&bytes).at(&path)? {
+                Answer { version: VERSION, status } => Ok(status),
+                _ => Err(Error::new(&path, "the router is of a later release: use its `fair`")),
+            },
+        }
+    }
+}
+
+/// A socket's path has at most 107 bytes, and a folder's may have more.
+fn by_short_path<T>(dir: &Path, open: fn(PathBuf) -> io::Result<T>) -> io::Result<T> {
+    match open(dir.join(NAME)) {
+        Err(error) if error.kind() == ErrorKind::InvalidInput => {
+            let folder = File::open(dir)?;
+            open(format!("/proc/self/fd/{}/{NAME}", folder.as_raw_fd()).into())
+        }
+        result => result,
+    }
+}

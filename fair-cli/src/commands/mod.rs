@@ -11,6 +11,7 @@ mod policy_list;
 mod protest;
 mod reputation;
 mod routes;
+mod status;
 mod suspects;
 mod trust;
 
@@ -43,6 +44,7 @@ pub(crate) enum Command {
     #[command(subcommand)]
     Suspects(suspects::Command),
     Reputation(reputation::Reputation),
+    Status(status::Status),
     Inspect(inspect::Inspect),
     Overhead(overhead::Overhead),
 }
@@ -58,6 +60,7 @@ impl Command {
             Self::Protest(command) => command.run(context),
             Self::Suspects(command) => command.run(context),
             Self::Reputation(command) => command.run(context),
+            Self::Status(command) => command.run(),
             Self::Inspect(command) => command.run(context),
             Self::Overhead(command) => command.run(context),
         }

@@ -1,0 +1,90 @@
+//! `fair status`.
+
+use std::collections::BTreeMap;
+
+use clap::Args;
+use fair_router::status::{self, Channel, Port};
+use fair_tb::{Bytes, Rate};
+use fair_wire::{Asn, Tag};
+use serde_json::json;
+
+use crate::context::NodeArg;
+use crate::failure::Result;
+use crate::output::Output;
+
+/// Show how this node's running router is: its ports, drops, channels and evidence
+#[derive(Args)]
+pub(crate) struct Status {
+    #[command(flatten)]
+    node: NodeArg,
+}
+
+impl Status {
+    pub(crate) fn run(self) -> Result {
+        let status = status::Status::ask(&self.node.dir)?;
+        // JSON is the whole of what the router said. The text is a choice.
+        let fields = json!(status).as_object().cloned().unwrap_or_default();
+        Ok(fields.into_iter().fold(text(&status), |output, (key, value)| output.field(&key, value)))
+    }
+}
+
+fn text(status: &status::Status) -> Output {
+    let status::Status { packets, evidence, reloads, pid, uptime, .. } = status;
+    let (asn, doing) =
+        (Asn(status.asn), if status.observe_only { "observing" } else { "forwarding" });
+    let lost = evidence.lost_to_queue + evidence.lost_to_disk;
+    let facts = [
+        ("cores", status.cores.to_string()),
+        ("routes", status.routes.to_string()),
+        ("neighbours", format!("{} unresolved", status.unresolved_neighbours)),
+        ("channels", format!("{} out, {} in", status.outgoing_channels, status.incoming_channels)),
+        ("suspects", status.suspects.to_string()),
+        ("reloads", format!("{} done, {} refused", reloads.done, reloads.refused)),
+        ("received", packets.received.to_string()),
+        ("sent", packets.sent.to_string()),
+        ("to kernel", by_reason(&packets.to_kernel)),
+        ("dropped", by_reason(&packets.dropped)),
+        ("would drop", by_reason(&packets.would_drop)),
+        ("stamped", packets.stamped.to_string()),
+        ("marked", format!("{}, and {} flagged", packets.marked, packets.flagged)),
+        ("evidence", format!("{} records written, {lost} lost", evidence.written)),
+    ];
+    let mut output =
+        Output::new(format!("{asn} has been {doing} for {uptime} s as process {pid}."));
+    if let Some(refusal) = &reloads.refusal {
+        output = output.line(format!("It refused the last change: {refusal}"));
+    }
+    let lines = facts.into_iter().map(|(label, text)| format!("  {label:10}  {text}"));
+    (lines.fold(output, Output::line).line(""))
+        .table("ports", status.ports.iter().map(port))
+        .line("")
+        .table("channels", status.channels.iter().map(channel))
+}
+
+fn by_reason(counts: &BTreeMap<String, u64>) -> String {
+    let counted = counts.iter().filter(|(_, count)| **count > 0);
+    let parts: Vec<_> = counted.map(|(reason, count)| format!("{count} {reason}")).collect();
+    if parts.is_empty() { "0".into() } else { parts.join(", ") }
+}
+
+fn port(port: &Port) -> Output {
+    Output::default()
+        .fact("port", port.name.as_str())
+        .fact("link", if port.up { "up" } else { "down" })
+        .fact("received", port.received)
+        .fact("sent", port.sent)
+        .fact("queued", port.queued)
+        .fact("missed", port.missed)
+        .fact("errors", port.receive_errors + port.send_errors)
+}
+
+fn channel(channel: &Channel) -> Output {
+    Output::default()
+        .fact("channel", channel.direction.as_str())
+        .fact("peer", Asn(channel.peer))
+        .fact("tag", Tag(channel.tag))
+        .fact("cir", Rate(channel.cir / 8))
+        .fact("packets", channel.packets)
+        .fact("bytes", Bytes(channel.bytes))
+        .fact("refused", channel.refused)
+}

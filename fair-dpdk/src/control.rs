@@ -1,0 +1,157 @@
+//! Publishes a new snapshot whenever the node or the kernel changes.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use fair_files::printable;
+use fair_router::status::Reloads;
+use fair_router::{Lease, Live, Loader, Snapshot};
+use fair_wire::ethernet::Mac;
+
+use crate::kernel::Follower;
+use crate::setup::diagnose;
+use crate::worker::{Board, Clock};
+
+/// How soon a signal or an unknown neighbour is acted on.
+const TICK: Duration = Duration::from_millis(20);
+/// How often the node's folder is looked at.
+const LOOK_EVERY: Duration = Duration::from_millis(100);
+const SECOND: Duration = Duration::from_secs(1);
+/// How many unknown neighbours a core may name in one tick.
+const UNRESOLVED: usize = 32;
+
+pub(crate) struct Control {
+    loader: Loader,
+    live: Live,
+    /// Only a router with a tap follows the kernel.
+    kernel: Option<Follower>,
+    is_kernel_failing: bool,
+    clock: Clock,
+    unresolved: Vec<rtrb::Consumer<(u16, IpAddr)>>,
+}
+
+/// Fires once in each period.
+struct Every(Duration, Instant);
+
+impl Every {
+    fn new(period: Duration) -> Self {
+        Self(period, Instant::now())
+    }
+
+    fn is_due(&mut self) -> bool {
+        let is_due = Instant::now() >= self.1;
+        if is_due {
+            self.1 = Instant::now() + self.0;
+        }
+        is_due
+    }
+}
+
+impl Control {
+    /// Call this once the taps are open.
+    pub(crate) fn new(loader: Loader, macs: Vec<Mac>, clock: Clock) -> Result<Self> {
+        let (config, mut live) = (loader.config(), Live::default());
+        live.macs = macs;
+        let mut follow = || {
+            let mut follower = Follower::new(config)?;
+            follower.follow(config, &mut live).map(|_| follower)
+        };
+        let has_tap = config.ports.iter().any(|port| port.tap.is_some());
+        let kernel = has_tap.then(&mut follow).transpose().context("cannot read netlink")?;
+        Ok(Self { loader, live, kernel, is_kernel_failing: false, clock, unresolved: Vec::new() })
+    }
+
+    pub(crate) fn snapshot(&mut self) -> Arc<Snapshot> {
+        self.loader.snapshot(&self.live)
+    }
+
+    /// Where one more core can name the neighbours that it lacks.
+    pub(crate) fn listen_for_unresolved(&mut self) -> rtrb::Producer<(u16, IpAddr)> {
+        let (producer, consumer) = rtrb::RingBuffer::new(UNRESOLVED);
+        self.unresolved.push(consumer);
+        producer
+    }
+
+    pub(crate) fn run(mut self, board: &Board, hang_up: &AtomicBool, reloads: &Mutex<Reloads>) {
+        let (mut look, mut seek) = (Every::new(LOOK_EVERY), Every::new(SECOND));
+        let mut retired = Vec::new();
+        while !board.is_stopping() {
+            let is_asked = hang_up.swap(false, Ordering::Relaxed);
+            let has_changed = (is_asked || look.is_due()) && self.loader.changed();
+            let reread = (is_asked || has_changed).then(|| self.reread());
+            if self.follow_kernel() | matches!(reread, Some(Ok(()))) {
+                retired.push(board.publish(self.snapshot()));
+            }
+            if let Some(result) = reread {
+                note(result, &board.snapshot(), reloads);
+            }
+            retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
+
+            let named = self
+                .unresolved
+                .iter_mut()
+                .flat_map(|core| std::iter::from_fn(|| core.pop().ok()).take(UNRESOLVED));
+            let mut wanted: BTreeSet<_> = named.collect();
+            let Some(kernel) = &mut self.kernel else {
+                thread::sleep(TICK);
+                continue;
+            };
+            if seek.is_due() {
+                wanted.extend(board.snapshot().unresolved());
+            }
+            wanted.into_iter().for_each(|(link, address)| kernel.resolve(link, address));
+            kernel.wait(TICK);
+        }
+    }
+
+    fn reread(&mut self) -> Result<(), String> {
+        self.loader.reread(self.clock.now().unix.second()).map_err(printable)
+    }
+
+    fn follow_kernel(&mut self) -> bool {
+        let Some(kernel) = &mut self.kernel else { return false };
+        let result = kernel.follow(self.loader.config(), &mut self.live);
+        if let Err(error) = &result
+            && !self.is_kernel_failing
+        {
+            tracing::error!(%error, "cannot read the kernel's tables; keeping the last ones");
+        }
+        self.is_kernel_failing = result.is_err();
+        result.unwrap_or(true)
+    }
+}
+
+fn note(result: Result<(), String>, snapshot: &Snapshot, reloads: &Mutex<Reloads>) {
+    match &result {
+        Ok(()) => {
+            let Snapshot { routes, suspects, .. } = snapshot;
+            tracing::info!(routes, suspects, "reloaded");
+            diagnose::config(snapshot).iter().for_each(|it| tracing::warn!("{}", it.text));
+        }
+        Err(cause) => tracing::error!("change refused, so the old state stays: {cause}"),
+    }
+    let mut reloads = reloads.lock().unwrap_or_else(PoisonError::into_inner);
+    *if result.is_ok() { &mut reloads.done } else { &mut reloads.refused } += 1;
+    reloads.refusal = result.err();
+}
+
+/// Writes down what has been stamped, until the router stops. It has a thread of its own, so that
+/// neither a slow disk nor a long reload holds up the other.
+pub(crate) fn keep_lease(lease: &mut Lease, board: &Board) {
+    let (mut renew, mut is_failing) = (Every::new(SECOND), false);
+    while !board.is_stopping() {
+        if renew.is_due() {
+            let result = lease.renew(board.last_stamped());
+            if let (Err(error), false) = (&result, is_failing) {
+                tracing::error!("the last stamped second is not being kept: {error}");
+            }
+            is_failing = result.is_err();
+        }
+        thread::sleep(LOOK_EVERY);
+    }
+}

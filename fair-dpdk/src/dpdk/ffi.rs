@@ -1,0 +1,74 @@
+//! The declarations of `shim/shim.h`.
+
+use std::ffi::{c_char, c_int, c_void};
+
+use super::Packet;
+
+#[repr(C)]
+pub(super) struct Mbuf([u8; 0]);
+
+#[repr(C)]
+pub(super) struct Mempool([u8; 0]);
+
+#[repr(C)]
+pub(super) struct PortInfo {
+    pub(super) name: [u8; 64],
+    pub(super) driver: [u8; 64],
+    pub(super) arguments: [u8; 512],
+    pub(super) if_index: u32,
+    pub(super) socket: i32,
+    pub(super) max_rx_queues: u16,
+    pub(super) max_tx_queues: u16,
+    pub(super) max_mtu: u16,
+    pub(super) mac: [u8; 6],
+    pub(super) has_rss: bool,
+}
+
+pub(super) type Log = unsafe extern "C" fn(level: c_int, text: *const u8, len: usize);
+pub(super) type Run = unsafe extern "C" fn(argument: *mut c_void) -> c_int;
+
+unsafe extern "C" {
+    pub(super) fn fair_eal_init(argc: c_int, argv: *mut *mut c_char, log: Log) -> c_int;
+    pub(super) fn fair_eal_cleanup();
+    pub(super) fn fair_version() -> *const c_char;
+    pub(super) fn fair_strerror(error: c_int) -> *const c_char;
+    pub(super) fn fair_lcores(lcores: *mut super::Lcore, room: u32) -> u32;
+    pub(super) fn fair_lcore_uses_cpu(lcore: u32, cpu: u32) -> bool;
+    pub(super) fn fair_launch(lcore: u32, run: Run, argument: *mut c_void) -> c_int;
+    pub(super) fn fair_wait_for_lcores();
+    pub(super) fn fair_free_memory() -> usize;
+
+    pub(super) fn fair_pool_create(
+        name: *const c_char,
+        count: u32,
+        room: u16,
+        socket: c_int,
+        pool: *mut *mut Mempool,
+    ) -> c_int;
+    pub(super) fn fair_buffers_in_use() -> u32;
+    pub(super) fn fair_packet_alloc(pool: *mut Mempool, len: usize, packet: *mut Packet) -> bool;
+    pub(super) fn fair_packet_free(mbuf: *mut Mbuf);
+    pub(super) fn fair_receive(port: u16, queue: u16, to: *mut Packet, oversized: *mut u16) -> u16;
+    pub(super) fn fair_send(port: u16, queue: u16, packets: *const Packet, count: u16) -> u16;
+
+    pub(super) fn fair_port_ids(ids: *mut u16, room: u16) -> u16;
+    pub(super) fn fair_port_info(port: u16, info: *mut PortInfo) -> c_int;
+    pub(super) fn fair_port_configure(port: u16, rx_queues: u16, tx_queues: u16, mtu: u16)
+    -> c_int;
+    pub(super) fn fair_port_set_up_queues(
+        port: u16,
+        rx_queues: u16,
+        tx_queues: u16,
+        descriptors: u16,
+        pool: *mut Mempool,
+    ) -> c_int;
+    pub(super) fn fair_port_start(port: u16) -> c_int;
+    pub(super) fn fair_port_set_mac(port: u16, mac: *const u8) -> c_int;
+    pub(super) fn fair_port_receive_all(port: u16, unicast_too: bool) -> c_int;
+    pub(super) fn fair_port_stats(port: u16, stats: *mut super::port::PortStats);
+    pub(super) fn fair_port_close(port: u16);
+
+    pub(super) fn fair_tap_open(name: *const c_char) -> c_int;
+    pub(super) fn fair_offloads(interface: *const c_char) -> c_int;
+    pub(super) safe fn fair_clock_is_synchronised() -> bool;
+}

@@ -1,0 +1,29 @@
+//! What Linux offers only through ioctls.
+
+use std::ffi::CString;
+use std::fs::File;
+use std::io;
+use std::os::fd::FromRawFd;
+
+use super::{checked, ffi};
+
+/// Opens the tap of this name, making it if there is none. Reads and writes never wait.
+pub(crate) fn open_tap(name: &str) -> io::Result<File> {
+    let name = CString::new(name)?;
+    // SAFETY: the name is terminated, and a descriptor that is returned has no other owner.
+    unsafe { Ok(File::from_raw_fd(checked(ffi::fair_tap_open(name.as_ptr()))?)) }
+}
+
+/// The offloads of `interface` that are on and that change frames, as `ethtool -K` names them.
+pub(crate) fn offloads(interface: &str) -> io::Result<Vec<&'static str>> {
+    let interface = CString::new(interface)?;
+    // SAFETY: the name is terminated.
+    let bits = checked(unsafe { ffi::fair_offloads(interface.as_ptr()) })?;
+    let names = ["tx", "tso", "gro", "lro"].into_iter().enumerate();
+    Ok(names.filter(|(bit, _)| bits >> bit & 1 != 0).map(|(_, name)| name).collect())
+}
+
+/// Whether a time daemon has told the kernel that the clock is right.
+pub(crate) fn clock_is_synchronised() -> bool {
+    ffi::fair_clock_is_synchronised()
+}

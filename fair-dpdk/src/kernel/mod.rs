@@ -1,0 +1,15 @@
+//! The host's own network stack. It gets the router's own traffic through a tap for each port, and
+//! so does ARP, neighbour discovery and BGP; the router follows what it learns.
+
+mod follower;
+mod interface;
+mod netlink;
+mod ring;
+mod tables;
+mod taps;
+
+pub(crate) use follower::Follower;
+pub(crate) use interface::Interface;
+pub(crate) use netlink::Netlink;
+pub(crate) use ring::Reader as FromKernel;
+pub(crate) use taps::{Taps, ToKernel};

@@ -1,0 +1,15 @@
+//! Structured logs on standard error.
+
+use tracing::Level;
+
+use crate::options::LogFormat;
+
+pub(crate) fn start(format: LogFormat, level: Level) {
+    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level);
+    // Otherwise a full disk or a closed pipe makes the logger panic, and the router with it.
+    let log = log.log_internal_errors(false).with_target(false);
+    match format {
+        LogFormat::Text => log.init(),
+        LogFormat::Json => log.json().flatten_event(true).init(),
+    }
+}

@@ -1,0 +1,188 @@
+//! What is wrong with this machine, and how to fix it.
+
+use std::path::Path;
+use std::{fs, io};
+
+use fair_router::{Config, Port, Snapshot};
+
+use super::Layout;
+use crate::dpdk::{Device, Eal, linux};
+use crate::kernel::{Interface, Netlink};
+
+const HUGE_PAGES: &str = "there are not enough huge pages: reserve and mount them with \
+    `dpdk-hugepages.py --setup 2G`, or try it out with `--no-huge -m 1024`";
+
+/// Something that does not keep the router from starting.
+#[derive(Debug)]
+pub(crate) struct Finding {
+    /// Whether traffic will be lost or damaged for sure.
+    pub(crate) is_error: bool,
+    pub(crate) text: String,
+}
+
+/// Why DPDK did not start, from the errors that it logged.
+pub(super) fn eal(error: &io::Error, complaints: &[String]) -> String {
+    let said = |words: &[&str]| {
+        complaints.iter().any(|line| words.iter().any(|word| line.to_lowercase().contains(word)))
+    };
+    let first = complaints.first().map_or(error.to_string(), |line| line.replace("EAL: ", ""));
+    if said(&["cannot create lock"]) {
+        "another DPDK process is running: give this one a --file-prefix of its own".into()
+    } else if said(&["hugepage", "cannot init memory", "not enough memory"]) {
+        HUGE_PAGES.into()
+    } else if said(&["cannot probe"]) {
+        format!("{first}: check each --vdev and -a, and the files and interfaces that they name")
+    } else {
+        format!("{first}: check the arguments after `--`")
+    }
+}
+
+/// Why DPDK has no such port, where it has those `found`.
+pub(super) fn no_port(port: &Port, found: &[String]) -> String {
+    let found = if found.is_empty() { "none".into() } else { format!("only {}", found.join(", ")) };
+    let bind = match &unbound_nics(Path::new("/sys/bus/pci/devices"))[..] {
+        [] => "bind a NIC with `dpdk-devbind.py --bind vfio-pci ADDRESS`".into(),
+        nics => format!(
+            "bind a NIC that the kernel does not need with `dpdk-devbind.py --bind vfio-pci \
+             ADDRESS` (not bound: {})",
+            nics.join(", ")
+        ),
+    };
+    let said = Eal::take_complaints().into_iter().next().map(|line| format!(" ({line})"));
+    format!(
+        "port `{}` needs DPDK port {}, but DPDK found {found}{}: {bind}, add a --vdev, or change \
+         its `id`",
+        port.name,
+        port.id,
+        said.unwrap_or_default()
+    )
+}
+
+/// The PCI addresses of Ethernet devices that DPDK cannot drive as they are.
+fn unbound_nics(devices: &Path) -> Vec<String> {
+    const ETHERNET: &str = "0x0200";
+    let is_unbound = |device: &Path| {
+        let driver = fs::read_link(device.join("driver")).unwrap_or_default();
+        fs::read_to_string(device.join("class")).is_ok_and(|class| class.starts_with(ETHERNET))
+            && !["vfio-pci", "igb_uio", "uio_pci_generic"].iter().any(|it| driver.ends_with(it))
+    };
+    let all = fs::read_dir(devices).into_iter().flatten().flatten();
+    let unbound = all.filter(|device| is_unbound(&device.path()));
+    let mut names: Vec<String> =
+        unbound.map(|it| it.file_name().to_string_lossy().into()).collect();
+    names.sort();
+    names
+}
+
+pub(super) fn more_queues(device: &Device) -> &'static str {
+    match &*device.driver {
+        "net_pcap" => "repeat rx_pcap= and tx_pcap= in its --vdev",
+        "net_af_packet" => "raise qpairs= in its --vdev",
+        "net_af_xdp" => "raise queue_count= in its --vdev",
+        _ => "give the NIC or its virtual function more queues",
+    }
+}
+
+pub(crate) fn clock() -> Option<Finding> {
+    let text = "the clock is not synchronised, and packets more than 3 s off are dropped: run \
+        chrony, ntpd or `timedatectl set-ntp true`";
+    (!linux::clock_is_synchronised()).then(|| Finding { is_error: false, text: text.into() })
+}
+
+/// What is valid, but will lose traffic or a protest.
+pub(crate) fn config(snapshot: &Snapshot) -> Vec<Finding> {
+    let config = &snapshot.config;
+    let mut texts = Vec::new();
+    if config.settings.ignore_policy {
+        texts.push("`ignore_policy` is on, so this AS will be convicted if it floods".into());
+    }
+    if snapshot.unusable_routes > 0 {
+        let count = snapshot.unusable_routes;
+        texts.push(format!("{count} imported routes lead to no neighbour: name a `fallback`"));
+    }
+    for (link, address) in snapshot.unresolved() {
+        let port = &config.ports[usize::from(config.links[usize::from(link)].port)];
+        if port.tap.is_none() {
+            texts.push(format!(
+                "nothing can find the MAC address of {address}: give port `{}` a `tap`, or add a \
+                 [[neighbour]] with its `mac`",
+                port.name
+            ));
+        }
+    }
+    texts.into_iter().map(|text| Finding { is_error: false, text }).collect()
+}
+
+/// What is amiss with ports that can be started.
+pub(crate) fn ports(config: &Config, layout: &Layout) -> Vec<Finding> {
+    let interfaces = Netlink::open().and_then(|mut it| it.interfaces()).unwrap_or_default();
+    let cores = layout.cores.len();
+    let mut findings = Vec::new();
+    for (port, plan) in config.ports.iter().zip(&layout.ports) {
+        let mut find = |is_error, text| {
+            findings.push(Finding { is_error, text: format!("port `{}`: {text}", port.name) });
+        };
+        if usize::from(plan.settings.tx_queues) < cores {
+            let (queues, fix) = (plan.settings.tx_queues, more_queues(&plan.device));
+            let shortage = format!("too few queues, {queues} for {cores} cores, which take turns");
+            find(false, format!("{shortage}: {fix}, or name fewer cores in -l"));
+        }
+        // Other drivers that share an interface with the kernel get their frames before it does.
+        if matches!(&*plan.device.driver, "net_af_packet" | "net_af_xdp" | "net_pcap")
+            && let Some(own) = interfaces.iter().find(|it| Some(it.index) == plan.device.interface)
+        {
+            interface(port, own, &interfaces).into_iter().for_each(|text| find(true, text));
+        }
+    }
+    findings
+}
+
+fn interface(port: &Port, own: &Interface, all: &[Interface]) -> Vec<String> {
+    let mut problems = Vec::new();
+    let other_end = all.iter().find(|it| own.is_veth && Some(it.index) == own.parent);
+    for Interface { name, .. } in [Some(own), other_end].into_iter().flatten() {
+        let mut on = linux::offloads(name).unwrap_or_default();
+        // A NIC finishes what it sends. A veth hands it over unfinished.
+        on.retain(|offload| own.is_veth || matches!(*offload, "gro" | "lro"));
+        if !on.is_empty() {
+            let ends = if own.is_veth { ", and the same at the veth's other end" } else { "" };
+            let off = on.join(" off ");
+            problems.push(format!(
+                "an offload is on, which breaks TCP: run `ethtool -K {name} {off} off`{ends}"
+            ));
+        }
+    }
+    let Interface { name, mtu, .. } = own;
+    if *mtu < port.mtu.into() {
+        let fix = format!("ip link set {name} mtu {}", port.mtu);
+        problems.push(format!("{name} has an MTU of {mtu}: run `{fix}`, or lower `mtu`"));
+    }
+    if !own.is_up {
+        problems.push(format!("{name} is down: run `ip link set {name} up`"));
+    }
+    problems
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_ethernet_devices_without_a_dpdk_driver_are_unbound() {
+        let sys = tempfile::tempdir().unwrap();
+        for (address, class, driver) in [
+            ("0000:03:00.0", "0x020000\n", Some("ixgbe")),
+            ("0000:03:00.1", "0x020000\n", Some("vfio-pci")),
+            ("0000:04:00.0", "0x020000\n", None),
+            ("0000:05:00.0", "0x010802\n", Some("nvme")),
+        ] {
+            let device = sys.path().join(address);
+            fs::create_dir(&device).unwrap();
+            fs::write(device.join("class"), class).unwrap();
+            if let Some(driver) = driver {
+                std::os::unix::fs::symlink(format!("../{driver}"), device.join("driver")).unwrap();
+            }
+        }
+        assert_eq!(unbound_nics(sys.path()), ["0000:03:00.0", "0000:04:00.0"]);
+    }
+}

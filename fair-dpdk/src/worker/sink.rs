@@ -1,0 +1,52 @@
+//! Where a burst's evidence and new frames go.
+
+use std::net::IpAddr;
+
+use fair_evidence::Producer;
+use fair_forward::{Frame, Made, Sink};
+use fair_proof::Observation;
+
+use crate::dpdk::{Packet, Pool};
+
+/// Enough for a burst of jumbo frames cut to the smallest IPv6 MTU, and for one frame cut to the
+/// smallest of IPv4.
+pub(crate) const MOST_MADE: usize = 512;
+
+pub(super) struct Products {
+    pub(super) evidence: Producer,
+    pub(super) pool: Pool,
+    /// In the order of their causes. It never grows.
+    pub(super) made: Vec<(Made, Packet)>,
+    /// Neighbours, by link and address, for the kernel to find.
+    unresolved: rtrb::Producer<(u16, IpAddr)>,
+}
+
+impl Products {
+    pub(super) fn new(
+        evidence: Producer,
+        pool: Pool,
+        unresolved: rtrb::Producer<(u16, IpAddr)>,
+    ) -> Self {
+        Self { evidence, pool, made: Vec::with_capacity(MOST_MADE), unresolved }
+    }
+}
+
+impl Sink for Products {
+    #[inline(always)]
+    fn record(&mut self, observation: &Observation) {
+        self.evidence.push(observation);
+    }
+
+    fn make(&mut self, made: &Made) -> Option<&mut [u8]> {
+        if self.made.len() == MOST_MADE {
+            return None;
+        }
+        self.made.push((*made, self.pool.take(made.len)?));
+        self.made.last_mut().map(|(_, packet)| packet.bytes())
+    }
+
+    fn unresolved(&mut self, link: u16, neighbour: IpAddr) {
+        // A full queue is the limit on how fast a scan can make the kernel ask.
+        let _ = self.unresolved.push((link, neighbour));
+    }
+}

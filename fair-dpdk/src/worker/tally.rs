@@ -1,0 +1,80 @@
+//! What one core has counted.
+
+use std::collections::BTreeMap;
+
+use fair_forward::{Counters, DropReason, HostReason};
+use fair_router::status::Packets;
+
+/// The data path's counts, and those of all that happens around it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tally {
+    pub(super) router: Counters,
+    pub(crate) ports: Vec<PortTally>,
+    pub(super) oversized: u64,
+    pub(super) from_kernel: u64,
+    /// Frames from the kernel that found no buffer.
+    pub(super) no_buffer: u64,
+    kernel_busy: u64,
+    to_kernel: [u64; HostReason::ALL.len()],
+    /// Frames for the router itself on a port with no tap.
+    unclaimed: [u64; HostReason::ALL.len()],
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct PortTally {
+    pub(crate) received: u64,
+    pub(crate) sent: u64,
+    pub(crate) queued: u64,
+    pub(crate) overflowed: u64,
+}
+
+impl Tally {
+    pub(super) fn new(ports: usize) -> Self {
+        Self { ports: vec![PortTally::default(); ports], ..Self::default() }
+    }
+
+    pub(super) fn count_host(&mut self, reason: HostReason, was_taken: Option<bool>) {
+        *match was_taken {
+            Some(true) => &mut self.to_kernel[reason as usize],
+            Some(false) => &mut self.kernel_busy,
+            None => &mut self.unclaimed[reason as usize],
+        } += 1;
+    }
+
+    /// Copies `other` without allocating.
+    pub(super) fn copy(&mut self, other: &Self) {
+        let mut ports = std::mem::take(&mut self.ports);
+        ports.clone_from(&other.ports);
+        *self = Self { router: other.router.clone(), ports, ..*other };
+    }
+
+    pub(crate) fn add_to(&self, sum: &mut Packets) {
+        let add = |counts: &mut BTreeMap<String, u64>, name: &str, count| {
+            *counts.entry(name.into()).or_default() += count;
+        };
+        for port in &self.ports {
+            sum.received += port.received;
+            sum.sent += port.sent;
+            sum.queued += port.queued;
+            add(&mut sum.dropped, "queue-full", port.overflowed);
+        }
+        sum.from_kernel += self.from_kernel;
+        sum.made += self.router.made;
+        sum.fragmented += self.router.fragmented;
+        sum.stamped += self.router.stamped;
+        sum.marked += self.router.marked;
+        sum.flagged += self.router.flagged;
+        sum.recorded += self.router.recorded;
+        for &reason in DropReason::ALL {
+            add(&mut sum.dropped, reason.name(), self.router.dropped(reason));
+            add(&mut sum.would_drop, reason.name(), self.router.would_drop(reason));
+        }
+        for &reason in HostReason::ALL {
+            add(&mut sum.to_kernel, reason.name(), self.to_kernel[reason as usize]);
+            add(&mut sum.dropped, reason.name(), self.unclaimed[reason as usize]);
+        }
+        add(&mut sum.dropped, DropReason::NoBuffer.name(), self.no_buffer);
+        add(&mut sum.dropped, "oversized", self.oversized);
+        add(&mut sum.dropped, "kernel-busy", self.kernel_busy);
+    }
+}

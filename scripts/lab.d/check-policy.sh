@@ -1,0 +1,89 @@
+# shellcheck shell=bash
+# A source gets its rate and is never convicted for it. One that takes more is.
+
+honest="within-policy within-policy unfounded"
+
+# protest SINCE [OPTION]: protests with the evidence from that second on, and sets `judgement`.
+protest() {
+    local until=$((EPOCHSECONDS + 1))
+    await 30 "the evidence to be written" is_written "$until"
+    fair protest build --node as64499 --source 64496 --from "$1" --until "$until" "${@:2}" \
+        -o protest --json >protest.json || fail "no protest: $(<protest.json)"
+    judgement=$(judge as64499 protest as64497 as64498)
+}
+
+is_written() {
+    ((EPOCHSECONDS > $1)) && status as64499 '.evidence.written == .packets.recorded'
+}
+
+# expect_honest SINCE LEAST_BYTES: a forced protest with at least so much traffic is unfounded.
+expect_honest() {
+    protest "$1" --force
+    expect "a forced protest" "$judgement" "$honest"
+    (($(jq .sent protest.json) >= $2)) || fail "too little was protested: $(<protest.json)"
+}
+
+check_rate() {
+    local server since percent try
+    for server in "${servers[@]:?}"; do
+        since=$EPOCHSECONDS
+        # Other work on the machine can only lower the figure.
+        for try in 1 2 3 4; do
+            serve_iperf
+            percent=$(on client iperf3 --client "$server" --port "${iperf_port:?}" --time 5 --json |
+                jq '.end.sum_received.bits_per_second / 50e6 * 100 | floor')
+            ((percent < 85)) || break
+        done
+        ((percent >= 85 && percent <= 100)) || fail "TCP to $server got $percent% of its policy"
+        expect_honest "$since" 25000000
+        say "$server: TCP gets $percent% of 50 Mbit/s (run $try), and a forced protest is unfounded."
+    done
+}
+
+check_rogue() {
+    local server since before
+    reconfigure as64496 '[source]' 'ignore_policy = true'
+    for server in "${servers[@]}"; do
+        since=$EPOCHSECONDS
+        before=$(status as64499 .packets.dropped.policed)
+        flood "$server" 150M 30
+        await 30 "the flood" status as64499 ".packets.dropped.policed > $before + 15000"
+        stop_floods
+        protest "$since"
+        expect "a protest against a flood" "$judgement" "over-rate over-rate source-at-fault"
+        say "$server: a source that ignores its policy is convicted."
+    done
+    reconfigure as64496
+    await 20 "the penalty to reach the router" is_flagged
+    fair suspects lift --node as64497 64496 >/dev/null
+    fair suspects lift --node as64498 64496 >/dev/null
+    await 20 "the penalty to be lifted" status as64497 '.suspects == 0'
+}
+
+is_flagged() {
+    local before
+    before=$(status as64497 .packets.flagged)
+    reaches client "${servers[0]}" && status as64497 ".packets.flagged > $before"
+}
+
+# The hosts offer more than the policy allows all along, so the shaper is always at its limit.
+check_restarts() {
+    local since=$EPOCHSECONDS router server
+    for server in "${servers[@]}"; do
+        flood "$server" 35M 120
+    done
+    for router in "${routers[@]:?}"; do
+        await 60 "the flood" status as64496 '.packets.dropped["over-rate"] > 1000'
+        stop_router KILL "$router" || true
+        start_router "$router"
+        await_chain
+    done
+    # So that the destination, which was killed last, has evidence of one more restart.
+    stop_router KILL as64496 || true
+    start_router as64496
+    await 60 "the flood" status as64496 '.packets.dropped["over-rate"] > 3000'
+    await_chain
+    stop_floods
+    expect_honest "$since" 10000000
+    say "After kill -9 of each router, traffic resumes and a forced protest is unfounded."
+}

@@ -37,7 +37,7 @@ impl Batch {
                 id
             }),
         };
-        self.cells[id as usize].volume.add(&Volume::of(&seen.record));
+        self.cells[id as usize].volume.add(&Volume::of(seen));
         self.cell_of_row.push(id);
         self.rows.push(*seen);
     }

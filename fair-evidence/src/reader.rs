@@ -66,7 +66,7 @@ impl Reader {
         }
         let mut totals = BTreeMap::<_, Volume>::new();
         self.for_each(|seen| {
-            totals.entry(ChannelSecond::of(seen)).or_default().add(&Volume::of(&seen.record));
+            totals.entry(ChannelSecond::of(seen)).or_default().add(&Volume::of(seen));
         })?;
         Ok(totals.into_iter().collect())
     }

@@ -64,11 +64,8 @@ static PROPERTIES: LazyLock<Arc<WriterProperties>> = LazyLock::new(|| {
         properties =
             properties.set_column_statistics_enabled(column.into(), EnabledStatistics::Chunk);
     }
-    for column in ["sequence", "slots_low"] {
+    for column in ["sequence", "size", "source_net", "destination_net", "slots_low"] {
         properties = properties.set_column_encoding(column.into(), Encoding::DELTA_BINARY_PACKED);
-    }
-    for column in ["source_net", "destination_net"] {
-        properties = properties.set_column_dictionary_enabled(column.into(), true);
     }
     Arc::new(properties.build())
 });

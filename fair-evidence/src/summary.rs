@@ -32,29 +32,49 @@ pub struct Volume {
     pub packets: u64,
     /// Their size.
     pub bytes: u64,
+    /// The size of those whose integrity check value was wrong.
+    pub bad_icv_bytes: u64,
     /// The size of those with an abnormal shape.
     pub abnormal_bytes: u64,
     /// Every shape that one of them has.
     pub shapes: Shapes,
+    /// The size of the largest.
+    pub largest: u32,
     /// The lowest sequence number.
-    pub lowest: u32,
+    pub first_sequence: u32,
     /// The highest sequence number.
-    pub highest: u32,
+    pub last_sequence: u32,
 }
 
 impl Default for Volume {
     fn default() -> Self {
-        let (lowest, shapes) = (u32::MAX, Shapes::NONE);
-        Self { packets: 0, bytes: 0, abnormal_bytes: 0, shapes, lowest, highest: 0 }
+        Self {
+            packets: 0,
+            bytes: 0,
+            bad_icv_bytes: 0,
+            abnormal_bytes: 0,
+            shapes: Shapes::NONE,
+            largest: 0,
+            first_sequence: u32::MAX,
+            last_sequence: 0,
+        }
     }
 }
 
 impl Volume {
     #[inline]
-    pub(crate) fn of(record: &Record) -> Self {
-        let (bytes, Record { shapes, sequence, .. }) = (record.size(), *record);
-        let abnormal_bytes = if shapes == Shapes::NONE { 0 } else { bytes };
-        Self { packets: 1, bytes, abnormal_bytes, shapes, lowest: sequence, highest: sequence }
+    pub(crate) fn of(seen: &Observation) -> Self {
+        let (bytes, Record { shapes, sequence, .. }) = (seen.record.size(), seen.record);
+        Self {
+            packets: 1,
+            bytes,
+            bad_icv_bytes: if seen.icv_ok { 0 } else { bytes },
+            abnormal_bytes: if shapes == Shapes::NONE { 0 } else { bytes },
+            shapes,
+            largest: bytes as u32,
+            first_sequence: sequence,
+            last_sequence: sequence,
+        }
     }
 
     /// Adds the totals of other rows.
@@ -62,22 +82,26 @@ impl Volume {
     pub fn add(&mut self, other: &Self) {
         self.packets = self.packets.saturating_add(other.packets);
         self.bytes = self.bytes.saturating_add(other.bytes);
+        self.bad_icv_bytes = self.bad_icv_bytes.saturating_add(other.bad_icv_bytes);
         self.abnormal_bytes = self.abnormal_bytes.saturating_add(other.abnormal_bytes);
         self.shapes = self.shapes | other.shapes;
-        self.lowest = self.lowest.min(other.lowest);
-        self.highest = self.highest.max(other.highest);
+        self.largest = self.largest.max(other.largest);
+        self.first_sequence = self.first_sequence.min(other.first_sequence);
+        self.last_sequence = self.last_sequence.max(other.last_sequence);
     }
 }
 
-/// A line of nine numbers for each entry.
+/// A line for each entry: its fields as decimal numbers, in the order of their declaration.
 pub(crate) fn encode<'a>(entries: impl Iterator<Item = (&'a ChannelSecond, &'a Volume)>) -> String {
     let mut text = String::new();
     for (ChannelSecond { source, tag, time }, volume) in entries {
-        let Volume { packets, bytes, abnormal_bytes, shapes, lowest, highest } = volume;
+        let Volume { packets, bytes, bad_icv_bytes, abnormal_bytes, .. } = volume;
+        let Volume { shapes, largest, first_sequence, last_sequence, .. } = volume;
         let (source, tag, time, shapes) = (source.0, tag.0, time.0, shapes.bits());
         let _ = writeln!(
             text,
-            "{source} {tag} {time} {packets} {bytes} {abnormal_bytes} {shapes} {lowest} {highest}"
+            "{source} {tag} {time} {packets} {bytes} {bad_icv_bytes} {abnormal_bytes} {shapes} \
+             {largest} {first_sequence} {last_sequence}"
         );
     }
     text
@@ -93,10 +117,12 @@ pub(crate) fn decode(line: &str) -> Option<(ChannelSecond, Volume)> {
     let volume = Volume {
         packets: words.next()?.parse().ok()?,
         bytes: words.next()?.parse().ok()?,
+        bad_icv_bytes: words.next()?.parse().ok()?,
         abnormal_bytes: words.next()?.parse().ok()?,
         shapes: Shapes::from_bits(words.next()?.parse().ok()?)?,
-        lowest: words.next()?.parse().ok()?,
-        highest: words.next()?.parse().ok()?,
+        largest: words.next()?.parse().ok()?,
+        first_sequence: words.next()?.parse().ok()?,
+        last_sequence: words.next()?.parse().ok()?,
     };
     Some((key, volume))
 }

@@ -143,8 +143,12 @@ fn a_damaged_file_is_an_error_that_names_it() {
 
 #[test]
 fn the_kept_sample_of_version_1_opens() {
-    let records = read(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/v1"));
-    assert_eq!(records, sorted(sample()));
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/v1");
+    assert_eq!(read(&folder), sample());
+    let reader = Reader::open(&list(&folder, ALWAYS).unwrap()[0].path(&folder)).unwrap();
+    let (key, volume) = reader.summary().unwrap()[1];
+    assert_eq!((key, volume.shapes), (ChannelSecond::of(&sample()[1]), Shapes::SYN_FIN));
+    assert_eq!((volume.packets, volume.bad_icv_bytes, volume.last_sequence), (1, 76, 0xff_ffff));
 }
 
 fn sample() -> Vec<Observation> {

@@ -1,0 +1,113 @@
+//! Whether a channel has a provable violation, reading as few records as it takes to know.
+
+use std::collections::BTreeMap;
+
+use fair_crypto::Digest;
+use fair_proof::{Finding, Tally};
+use fair_tb::Bytes;
+use fair_wire::{Asn, Period, Seconds, Tag};
+
+use crate::Error;
+use crate::catalog::Catalog;
+use crate::channel::{Census, Channel};
+use crate::measure::{Measured, Meter, estimate};
+use crate::plan::{Choice, choose};
+use crate::screen::Screen;
+
+/// Seconds of a channel that convict its source, if their marks are genuine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Violation {
+    /// The channel's source AS.
+    pub source: Asn,
+    /// The channel's tag.
+    pub tag: Tag,
+    /// The policy that was broken.
+    pub policy: Digest,
+    /// The seconds that prove it best.
+    pub window: Period,
+    /// What the last transit AS is expected to find, or all of them if the source is to blame.
+    pub finding: Finding,
+    /// The bytes that a protest would show in the window.
+    pub sent: Bytes,
+    /// What the policy permits in that time.
+    pub permitted: Bytes,
+}
+
+/// The seconds of one policy that have been read, each with the number of rows that it had then.
+#[derive(Debug, Default)]
+pub(crate) struct Assessment {
+    measured: BTreeMap<Seconds, (u64, Measured)>,
+}
+
+impl Assessment {
+    /// A replay that keeps within the rate may not show in footers. To find one, a channel with up
+    /// to `thorough_rows` is read whole.
+    pub(crate) fn choose(
+        &mut self,
+        catalog: &mut Catalog<'_>,
+        channel: &Channel<'_>,
+        census: &Census,
+        thorough_rows: u64,
+    ) -> Result<Option<Choice>, Error> {
+        let (terms, scope) = (channel.policy.terms, channel.scope);
+        let seconds: Vec<_> = census.range(scope.start..scope.end).map(|(at, sum)| (*at, sum)).collect();
+        let rows = || seconds.iter().map(|(second, volume)| (*second, volume.packets));
+        self.measured.retain(|second, (rows, _)| {
+            scope.contains(*second) && census.get(second).is_some_and(|now| now.packets == *rows)
+        });
+
+        // Footers can only promise too much, so if the records keep the promise, none do better.
+        if let Some(promise) = choose(terms.limit, &seconds, |sum, view| estimate(sum, &terms, view)) {
+            let promised = rows().filter(|(second, _)| promise.window.contains(*second));
+            let choice = self.choose_with(catalog, channel, promised)?;
+            if choice.is_some_and(|choice| choice.grade <= promise.grade) {
+                return Ok(choice);
+            }
+        }
+        let mut screen = Screen::new(terms);
+        seconds.iter().for_each(|(second, volume)| screen.add(*second, volume));
+        let is_small = rows().fold(0u64, |sum, (_, rows)| sum.saturating_add(rows)) <= thorough_rows;
+        let suspect = rows().filter(|(second, _)| is_small || screen.is_suspect(*second));
+        self.choose_with(catalog, channel, suspect)
+    }
+
+    fn choose_with(
+        &mut self,
+        catalog: &mut Catalog<'_>,
+        channel: &Channel<'_>,
+        seconds: impl Iterator<Item = (Seconds, u64)>,
+    ) -> Result<Option<Choice>, Error> {
+        let unread: Vec<_> = seconds.filter(|(second, _)| !self.measured.contains_key(second)).collect();
+        let mut meter = Meter::new(channel.policy.terms, channel.transits);
+        channel.for_each_record(catalog, "Weighing records", &unread, |record, icv_ok| {
+            meter.add(record, icv_ok);
+            Ok(())
+        })?;
+        let mut found = meter.finish().into_iter().peekable();
+        for (second, rows) in unread {
+            let measured = found.next_if(|(at, _)| *at == second).map(|(_, measured)| measured);
+            self.measured.insert(second, (rows, measured.unwrap_or_default()));
+        }
+        let seconds: Vec<_> = self.measured.iter().map(|(at, (_, sums))| (*at, sums)).collect();
+        Ok(choose(channel.policy.terms.limit, &seconds, |measured, view| measured.totals(view)))
+    }
+
+    pub(crate) fn describe(&self, channel: &Channel<'_>, choice: Choice) -> Violation {
+        let (terms, Choice { window, view, .. }) = (channel.policy.terms, choice);
+        let mut tally = Tally::new(terms, 0);
+        let seconds = self.measured.range(window.start..window.end);
+        let seconds = seconds.map(|(_, (_, measured))| measured.totals(view));
+        seconds.filter(|totals| totals.guesses > 0).for_each(|totals| tally.add_second(&totals));
+        let report = tally.finish();
+        Violation {
+            source: channel.source,
+            tag: channel.tag,
+            policy: channel.policy.id(),
+            window,
+            finding: report.finding(),
+            sent: report.valid,
+            permitted: terms.limit.permitted(window.seconds()),
+        }
+    }
+}

@@ -1,0 +1,276 @@
+//! An S3 bucket, behind calls that block.
+
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+use std::{env, iter};
+
+use bytes::Bytes;
+use fair_evidence::FileName;
+use fair_files::{At, Error, settings};
+use fair_node::Node;
+use fair_wire::Period;
+use futures_util::StreamExt;
+use object_store::aws::{AmazonS3, AmazonS3Builder};
+use object_store::path::Path as Key;
+use object_store::{ClientOptions, GetOptions, GetRange, ObjectStore, ObjectStoreExt, RetryConfig};
+use parquet::file::reader::{ChunkReader, Length};
+use reqwest::Url;
+use tokio::runtime::{self, Runtime};
+
+use crate::place::Fault;
+use crate::settings::{BucketSettings, Credentials};
+
+/// The first request for a file takes this much of its end, which nearly always holds the footer.
+const TAIL_LEN: u64 = 1 << 16;
+/// Later ones take at least this much: a few row groups.
+const BLOCK_LEN: u64 = 1 << 21;
+
+pub(crate) struct Bucket {
+    store: AmazonS3,
+    prefix: Key,
+    url: PathBuf,
+    /// Taken only by `drop`.
+    runtime: Option<Runtime>,
+}
+
+impl Bucket {
+    pub(crate) fn new(settings: &BucketSettings, node: &Node) -> Result<Self, Error> {
+        let blamed = &node.settings_path();
+        let (name, prefix) = split_url(&settings.url)
+            .ok_or("the bucket's `url` is not of the form s3://BUCKET or s3://BUCKET/FOLDER")
+            .at(blamed)?;
+        let credentials = credentials(settings, node)?;
+        let region = settings.region.as_deref().unwrap_or("us-east-1");
+        if !is_plain(region) {
+            return Err("the bucket's `region` is not a name such as eu-west-1").at(blamed);
+        }
+        let client = ClientOptions::new()
+            .with_connect_timeout(Duration::from_secs(2))
+            .with_timeout(Duration::from_secs(120))
+            .with_allow_http(true);
+        // Callers try again themselves, and a protest must not wait for a bucket that is away.
+        let retry_timeout = Duration::from_secs(3);
+        // With keys given, the builder never asks an instance metadata service for any.
+        let mut builder = AmazonS3Builder::new()
+            .with_access_key_id(credentials.access_key_id)
+            .with_secret_access_key(credentials.secret_access_key)
+            .with_bucket_name(name)
+            .with_region(region)
+            .with_client_options(client)
+            .with_retry(RetryConfig { max_retries: 2, retry_timeout, ..RetryConfig::default() });
+        if let Some(token) = credentials.session_token {
+            builder = builder.with_token(token);
+        }
+        if let Some(endpoint) = &settings.endpoint {
+            let endpoint = Url::parse(endpoint).ok().filter(is_endpoint);
+            let cause = "the bucket's `endpoint` is not of the form https://HOST or http://HOST:PORT";
+            builder = builder.with_endpoint(endpoint.ok_or(cause).at(blamed)?.as_str().trim_end_matches('/'));
+        }
+        // This fails only if the program has chosen a provider already.
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let store = builder.build().map_err(|error| root_cause(&error)).at(blamed)?;
+        let runtime = runtime::Builder::new_current_thread().enable_all().build().at(blamed)?;
+        Ok(Self { store, prefix, url: settings.url.trim().into(), runtime: Some(runtime) })
+    }
+
+    /// The files that may hold a record stamped in `period`, and their sizes.
+    pub(crate) fn list(&self, period: Period) -> Result<Vec<(FileName, u64)>, Error> {
+        let prefix = Some(&self.prefix).filter(|prefix| !prefix.as_ref().is_empty());
+        let mut objects = self.store.list_with_offset(prefix, &self.key(FileName::partition(period.start)));
+        let mut files = Vec::new();
+        while let Some(object) = self.wait(objects.next()) {
+            let object = object.map_err(|error| self.error(&error))?;
+            let relative = object.location.as_ref().strip_prefix(self.prefix.as_ref());
+            match relative.and_then(|text| FileName::parse(text.trim_start_matches('/'))) {
+                // S3 lists in the order of keys, which is that of first seconds.
+                Some(name) if name.period().start >= period.end => break,
+                Some(name) if name.touches(period) => files.push((name, object.size)),
+                _ => {}
+            }
+        }
+        Ok(files)
+    }
+
+    pub(crate) fn put(&self, name: &FileName, bytes: Vec<u8>) -> Result<(), Error> {
+        let put = self.wait(self.store.put(&self.key(name), bytes.into()));
+        put.map(drop).map_err(|error| self.error(&error))
+    }
+
+    pub(crate) fn remove(&self, names: &[FileName]) -> Result<(), Error> {
+        let keys: Vec<_> = names.iter().map(|name| Ok(self.key(name))).collect();
+        let mut removed = self.store.delete_stream(futures_util::stream::iter(keys).boxed());
+        iter::from_fn(|| self.wait(removed.next())).try_for_each(|removed| match removed {
+            Ok(_) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(error) => Err(self.error(&error)),
+        })
+    }
+
+    pub(crate) fn open(self: &Arc<Self>, name: &FileName) -> Result<Object, Fault> {
+        let (len, start, tail) = self.get(name, GetRange::Suffix(TAIL_LEN))?;
+        let (bucket, block, fault) = (self.clone(), Mutex::new((start, tail)), OnceLock::new());
+        Ok(Object(Arc::new(ObjectState { bucket, name: *name, len, block, fault })))
+    }
+
+    /// What errors call a file.
+    pub(crate) fn path(&self, name: &FileName) -> PathBuf {
+        name.path(&self.url)
+    }
+
+    /// The file's size, and the start and bytes of the range.
+    fn get(&self, name: &FileName, range: GetRange) -> Result<(u64, u64, Bytes), Fault> {
+        let options = GetOptions { range: Some(range), ..GetOptions::default() };
+        let got = self.wait(async {
+            let got = self.store.get_opts(&self.key(name), options).await?;
+            Ok((got.meta.size, got.range.start, got.bytes().await?))
+        });
+        got.map_err(|error| match error {
+            object_store::Error::NotFound { .. } => Fault::Gone,
+            other => Fault::Unreachable(self.error(&other).cause),
+        })
+    }
+
+    pub(crate) fn url(&self) -> &Path {
+        &self.url
+    }
+
+    fn key(&self, name: impl ToString) -> Key {
+        self.prefix.parts().chain(Key::from(name.to_string()).parts()).collect()
+    }
+
+    fn wait<T>(&self, work: impl Future<Output = T>) -> T {
+        self.runtime.as_ref().expect("it is there until the drop").block_on(work)
+    }
+
+    fn error(&self, error: &object_store::Error) -> Error {
+        let advice = "check the server, and [evidence.bucket] in node.toml";
+        Error::new(&self.url, format!("{}: {advice}", root_cause(error)))
+    }
+}
+
+impl Drop for Bucket {
+    fn drop(&mut self) {
+        // Unlike a plain drop, this is allowed inside the caller's own runtime.
+        self.runtime.take().map(Runtime::shutdown_background);
+    }
+}
+
+fn split_url(url: &str) -> Option<(&str, Key)> {
+    let rest = url.trim().strip_prefix("s3://")?;
+    let (name, prefix) = rest.split_once('/').unwrap_or((rest, ""));
+    Some((Some(name).filter(|name| is_plain(name))?, Key::parse(prefix).ok()?))
+}
+
+fn is_plain(name: &str) -> bool {
+    !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+}
+
+fn is_endpoint(url: &Url) -> bool {
+    let has_extras = url.query().is_some() || url.fragment().is_some() || !url.username().is_empty();
+    matches!(url.scheme(), "http" | "https") && url.host_str().is_some() && !has_extras
+}
+
+fn credentials(bucket: &BucketSettings, node: &Node) -> Result<Credentials, Error> {
+    let variable = |name| env::var(name).ok().filter(|value| !value.is_empty());
+    let (found, blamed) = match &bucket.credentials {
+        Some(file) => (settings::load(&node.dir().join(file), 1)?, node.dir().join(file)),
+        None => {
+            let cause = "the bucket needs keys: name a file of them with `credentials`, or set \
+                         AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY";
+            let keys = variable("AWS_ACCESS_KEY_ID").zip(variable("AWS_SECRET_ACCESS_KEY"));
+            let (access_key_id, secret_access_key) = keys.ok_or(cause).at(&node.settings_path())?;
+            let session_token = variable("AWS_SESSION_TOKEN");
+            let found = Credentials { _version: None, access_key_id, secret_access_key, session_token };
+            (found, node.settings_path())
+        }
+    };
+    // They go into HTTP headers, and the client panics on what cannot.
+    let keys = [&found.access_key_id, &found.secret_access_key].into_iter();
+    let is_usable = |key: &String| !key.is_empty() && key.chars().all(|c| matches!(c, ' '..='~'));
+    if keys.chain(&found.session_token).all(is_usable) {
+        Ok(found)
+    } else {
+        Err("a key for the bucket is empty, or not printable ASCII").at(&blamed)
+    }
+}
+
+/// The client's errors nest five deep. The innermost says it, or S3's own code for it does.
+fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    let text = iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string();
+    let code = text.split_once("<Code>").and_then(|(_, rest)| rest.split_once("</Code>"));
+    code.map_or(&*text, |(code, _)| code).chars().take(200).collect()
+}
+
+/// A file in a bucket, fetched as it is read.
+#[derive(Clone)]
+pub(crate) struct Object(Arc<ObjectState>);
+
+struct ObjectState {
+    bucket: Arc<Bucket>,
+    name: FileName,
+    len: u64,
+    /// Where the bytes that were fetched last start, and those bytes.
+    block: Mutex<(u64, Bytes)>,
+    fault: OnceLock<Fault>,
+}
+
+impl Object {
+    /// Why a read failed, if the file itself was not to blame.
+    pub(crate) fn fault(&self) -> Option<Fault> {
+        self.0.fault.get().cloned()
+    }
+
+    /// At least `range`, and whatever has been fetched after it.
+    fn starting_with(&self, range: Range<u64>) -> io::Result<Bytes> {
+        let ObjectState { bucket, name, len, block, fault } = &*self.0;
+        let mut block = block.lock().unwrap_or_else(PoisonError::into_inner);
+        let holds = |(start, bytes): &(u64, Bytes)| {
+            *start <= range.start && range.end <= start + bytes.len() as u64
+        };
+        if !holds(&block) && range.end <= *len {
+            let end = range.end.max(range.start + BLOCK_LEN).min(*len);
+            match bucket.get(name, (range.start..end).into()) {
+                Ok((_, start, bytes)) => *block = (start, bytes),
+                Err(cause) => drop(fault.set(cause)),
+            }
+        }
+        let bytes = holds(&block).then(|| block.1.slice((range.start - block.0) as usize..));
+        bytes.ok_or(io::ErrorKind::UnexpectedEof.into())
+    }
+}
+
+impl Length for Object {
+    fn len(&self) -> u64 {
+        self.0.len
+    }
+}
+
+impl ChunkReader for Object {
+    type T = Cursor;
+
+    fn get_read(&self, at: u64) -> parquet::errors::Result<Cursor> {
+        Ok(Cursor { object: self.clone(), at })
+    }
+
+    fn get_bytes(&self, start: u64, len: usize) -> parquet::errors::Result<Bytes> {
+        Ok(self.starting_with(start..start.saturating_add(len as u64))?.slice(..len))
+    }
+}
+
+pub(crate) struct Cursor {
+    object: Object,
+    at: u64,
+}
+
+impl Read for Cursor {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.at >= self.object.len() {
+            return Ok(0);
+        }
+        let len = (&self.object.starting_with(self.at..self.at + 1)?[..]).read(out)?;
+        self.at += len as u64;
+        Ok(len)
+    }
+}

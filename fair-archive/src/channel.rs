@@ -1,0 +1,135 @@
+//! A policy to this node, and the records that can be protested under it.
+
+use std::collections::BTreeMap;
+
+use fair_evidence::Volume;
+use fair_node::{Node, Stored};
+use fair_policy::{MAX_TRANSITS, PROTEST_MARGIN, Policy, PrefixList};
+use fair_proof::Record;
+use fair_wire::{Asn, Net, Period, Seconds, Tag};
+
+use crate::Error;
+use crate::catalog::Catalog;
+use crate::sort::{self, Sorter};
+
+/// A protest starts at least this many seconds after the oldest that a transit AS would examine,
+/// so that there is time to build and deliver it.
+pub(crate) const DELIVERY_MARGIN: u32 = 600;
+
+/// The totals of one channel, by second.
+pub(crate) type Census = BTreeMap<Seconds, Volume>;
+
+/// The seconds that have ended and are fresh enough to protest.
+pub(crate) fn protestable(now: Seconds) -> Period {
+    Period { start: now.minus(PROTEST_MARGIN - DELIVERY_MARGIN), end: now }
+}
+
+/// The policies to `node` under which a protest is possible: those with a transit AS.
+pub(crate) fn incoming<'a>(node: &Node, stored: &'a [Stored]) -> impl Iterator<Item = Policy<'a>> {
+    let policies = stored.iter().filter_map(|stored| Policy::parse(&stored.bytes).ok());
+    policies.filter(|policy| {
+        let path = &policy.request.path;
+        path.destination() == node.asn() && path.transits().next().is_some()
+    })
+}
+
+pub(crate) struct Channel<'a> {
+    pub(crate) policy: Policy<'a>,
+    pub(crate) source: Asn,
+    pub(crate) tag: Tag,
+    pub(crate) transits: usize,
+    /// The seconds that a window may lie in.
+    pub(crate) scope: Period,
+}
+
+impl<'a> Channel<'a> {
+    /// `None` if no second of `period` is both valid and yet to be examined.
+    pub(crate) fn new(node: &Node, policy: Policy<'a>, period: Period) -> Result<Option<Self>, Error> {
+        let (source, tag) = (policy.request.path.source(), policy.request.tag);
+        let start = node.protested_until(source, tag)?.unwrap_or_default().max(period.start);
+        let scope = policy.validity().overlap(Period { start, end: period.end });
+        let transits = policy.request.path.transits().count();
+        Ok(scope.map(|scope| Self { policy, source, tag, transits, scope }))
+    }
+
+    /// Calls `each` with the distinct records of `seconds`, in the order of a protest, and whether
+    /// the ICV was right. Each second comes with the number of rows to expect.
+    pub(crate) fn for_each_record(
+        &self,
+        catalog: &mut Catalog<'_>,
+        task: &'static str,
+        seconds: &[(Seconds, u64)],
+        mut each: impl FnMut(&Record, bool) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let archive = catalog.archive;
+        let mut sorter = Sorter::new(&archive.folder, sort::RUN_LEN);
+        let request = &self.policy.request;
+        let mut sources = Membership { prefixes: request.sources, last: None };
+        let mut destinations = Membership { prefixes: request.destinations, last: None };
+        let used_slots = u128::MAX.unbounded_shr(8 * (MAX_TRANSITS - self.transits) as u32);
+        let (mut done, total) = (0, seconds.iter().map(|(_, rows)| rows).sum());
+        for slice in slices(seconds) {
+            let period = Period { start: slice[0].0, end: slice[slice.len() - 1].0.plus(1) };
+            let place = |time| slice.binary_search_by_key(&time, |(second, _)| *second);
+            let is_needed = |file: Period| {
+                let (Ok(at) | Err(at)) = place(file.start);
+                slice.get(at).is_some_and(|(second, _)| file.contains(*second))
+            };
+            catalog.visit(None, |name| is_needed(name.period()), |_, reader| {
+                let mut last_time = None;
+                reader.for_each_of(self.source, period, |seen| {
+                    let Record { time, source, destination, slots, .. } = seen.record;
+                    if last_time != Some(time) {
+                        last_time = place(time).is_ok().then_some(time);
+                    }
+                    if seen.tag == self.tag
+                        && last_time.is_some()
+                        && sources.contains(source)
+                        && destinations.contains(destination)
+                    {
+                        let slots = (u128::from_le_bytes(slots) & used_slots).to_le_bytes();
+                        sorter.push(Record { slots, ..seen.record }, seen.icv_ok);
+                    }
+                })
+            })?;
+            sorter.drain(|record, icv_ok| {
+                done += 1;
+                if done % (1 << 16) == 0 {
+                    archive.progress(task, done, total);
+                }
+                each(record, icv_ok)
+            })?;
+        }
+        archive.progress(task, total, total);
+        Ok(())
+    }
+}
+
+/// Cuts `seconds` into stretches that can be sorted in memory, or else are one second long.
+fn slices(mut seconds: &[(Seconds, u64)]) -> impl Iterator<Item = &[(Seconds, u64)]> {
+    std::iter::from_fn(move || {
+        let mut sum = 0u64;
+        let fitting = seconds.iter().take_while(|(_, rows)| {
+            sum = sum.saturating_add(*rows);
+            sum <= sort::RUN_LEN as u64
+        });
+        let len = fitting.count().max(1);
+        seconds.split_off(..len)
+    })
+}
+
+/// Remembers the last network found, since a flood repeats them.
+struct Membership<'a> {
+    prefixes: PrefixList<'a>,
+    last: Option<Net>,
+}
+
+impl Membership<'_> {
+    #[inline]
+    fn contains(&mut self, net: Net) -> bool {
+        if self.last != Some(net) {
+            self.last = self.prefixes.contains(net).then_some(net);
+        }
+        self.last.is_some()
+    }
+}

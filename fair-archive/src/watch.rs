@@ -1,0 +1,94 @@
+//! Asking for violations many times a second.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fair_crypto::Digest;
+use fair_evidence::FileName;
+use fair_node::{Node, Stored};
+use fair_wire::{Asn, Period, Seconds, Tag};
+
+use crate::assess::Assessment;
+use crate::catalog::Catalog;
+use crate::channel::{self, Census, Channel};
+use crate::screen::Screen;
+use crate::{Archive, Error, Selection, Violation};
+
+/// Follows the latest evidence. It reads each file's footer once, and records only where the
+/// footers show a policy broken. What takes longer than its look-back to prove, it does not see.
+#[derive(Debug)]
+pub struct Watch {
+    look_back: u32,
+    seen: BTreeSet<FileName>,
+    censuses: BTreeMap<(Asn, Tag), Census>,
+    /// Only for policies with suspect seconds.
+    assessments: BTreeMap<Digest, Assessment>,
+    policies: Option<(fair_node::Watch, Vec<Stored>)>,
+}
+
+impl Watch {
+    /// Looks at so many seconds before now. Its memory grows with those times the busy channels.
+    pub fn new(look_back: u32) -> Self {
+        let (seen, censuses, assessments) = Default::default();
+        Self { look_back, seen, censuses, assessments, policies: None }
+    }
+
+    /// The best provable violation of each policy that has one. A violation is given again at each
+    /// call until a verdict closes its window or it leaves the look-back.
+    pub fn poll(&mut self, archive: &Archive, node: &Node, now: Seconds) -> Result<Vec<Violation>, Error> {
+        let start = now.minus(self.look_back).max(channel::protestable(now).start);
+        let period = Period { start, end: now };
+        let mut catalog = Catalog::list(archive, period)?;
+        self.take_in(&mut catalog, period)?;
+
+        let kept = self.policies.take().filter(|(changes, _)| !changes.clone().changed());
+        let (_, stored) = self.policies.insert(match kept {
+            Some(unchanged) => unchanged,
+            None => (fair_node::Watch::new(node.dir()), node.policies(now)?),
+        });
+        let mut before = std::mem::take(&mut self.assessments);
+        let mut violations = Vec::new();
+        for policy in channel::incoming(node, stored) {
+            let key = (policy.request.path.source(), policy.request.tag);
+            let Some(census) = self.censuses.get(&key) else { continue };
+            let mut screen = Screen::new(policy.terms);
+            census.range(..now).for_each(|(second, volume)| screen.add(*second, volume));
+            if screen.suspect().is_empty() {
+                continue;
+            }
+            let id = policy.id();
+            let Some(channel) = Channel::new(node, policy, period)? else { continue };
+            let assessment = self.assessments.entry(id).or_insert(before.remove(&id).unwrap_or_default());
+            let choice = assessment.choose(&mut catalog, &channel, census, 0)?;
+            violations.extend(choice.map(|choice| assessment.describe(&channel, choice)));
+        }
+        Ok(violations)
+    }
+
+    fn take_in(&mut self, catalog: &mut Catalog<'_>, period: Period) -> Result<(), Error> {
+        let mut added = Vec::new();
+        // Records that come twice, in a merged file, only make it look closer.
+        let visited = catalog.visit(None, |name| !self.seen.contains(name), |name, reader| {
+            let summary = reader.summary()?;
+            added.push(*name);
+            for (key, volume) in summary.iter().filter(|(key, _)| key.tag != Tag::DEFAULT) {
+                let census = self.censuses.entry((key.source, key.tag)).or_default();
+                census.entry(key.time).or_default().add(volume);
+            }
+            Ok(())
+        });
+        self.seen.extend(added);
+        self.seen.retain(|name| name.period().end > period.start);
+        self.censuses.retain(|_, census| {
+            *census = census.split_off(&period.start);
+            !census.is_empty()
+        });
+        Ok(visited.map(drop)?)
+    }
+}
+
+impl From<&Violation> for Selection {
+    fn from(violation: &Violation) -> Self {
+        let Violation { source, tag, window, .. } = *violation;
+        Self { source, tag: Some(tag), window: Some(window), force: false }
+    }
+}

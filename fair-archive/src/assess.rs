@@ -51,23 +51,33 @@ impl Assessment {
         thorough_rows: u64,
     ) -> Result<Option<Choice>, Error> {
         let (terms, scope) = (channel.policy.terms, channel.scope);
-        let seconds: Vec<_> = census.range(scope.start..scope.end).map(|(at, sum)| (*at, sum)).collect();
+        let seconds: Vec<_> =
+            census.range(scope.start..scope.end).map(|(at, sum)| (*at, sum)).collect();
         let rows = || seconds.iter().map(|(second, volume)| (*second, volume.packets));
         self.measured.retain(|second, (rows, _)| {
             scope.contains(*second) && census.get(second).is_some_and(|now| now.packets == *rows)
         });
 
-        // Footers can only promise too much, so if the records keep the promise, none do better.
-        if let Some(promise) = choose(terms.limit, &seconds, |sum, view| estimate(sum, &terms, view)) {
-            let promised = rows().filter(|(second, _)| promise.window.contains(*second));
-            let choice = self.choose_with(catalog, channel, promised)?;
+        // The footers show where to look first. With no allowance they promise too much, so if the
+        // records there are as good as that promise, no others are better.
+        let by_footers = |has_allowance: bool| {
+            choose(terms.limit, &seconds, |volume, view| {
+                let mut totals = estimate(volume, &terms, view);
+                totals.largest *= u64::from(has_allowance);
+                totals
+            })
+        };
+        if let (Some(likely), Some(promise)) = (by_footers(true), by_footers(false)) {
+            let first = rows().filter(|(second, _)| likely.window.contains(*second));
+            let choice = self.choose_with(catalog, channel, first)?;
             if choice.is_some_and(|choice| choice.grade <= promise.grade) {
                 return Ok(choice);
             }
         }
         let mut screen = Screen::new(terms);
         seconds.iter().for_each(|(second, volume)| screen.add(*second, volume));
-        let is_small = rows().fold(0u64, |sum, (_, rows)| sum.saturating_add(rows)) <= thorough_rows;
+        let is_small =
+            rows().fold(0u64, |sum, (_, rows)| sum.saturating_add(rows)) <= thorough_rows;
         let suspect = rows().filter(|(second, _)| is_small || screen.is_suspect(*second));
         self.choose_with(catalog, channel, suspect)
     }
@@ -78,7 +88,8 @@ impl Assessment {
         channel: &Channel<'_>,
         seconds: impl Iterator<Item = (Seconds, u64)>,
     ) -> Result<Option<Choice>, Error> {
-        let unread: Vec<_> = seconds.filter(|(second, _)| !self.measured.contains_key(second)).collect();
+        let unread: Vec<_> =
+            seconds.filter(|(second, _)| !self.measured.contains_key(second)).collect();
         let mut meter = Meter::new(channel.policy.terms, channel.transits);
         channel.for_each_record(catalog, "Weighing records", &unread, |record, icv_ok| {
             meter.add(record, icv_ok);

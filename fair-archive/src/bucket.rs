@@ -66,10 +66,13 @@ impl Bucket {
         }
         if let Some(endpoint) = &settings.endpoint {
             let endpoint = Url::parse(endpoint).ok().filter(is_endpoint);
-            let cause = "the bucket's `endpoint` is not of the form https://HOST or http://HOST:PORT";
-            builder = builder.with_endpoint(endpoint.ok_or(cause).at(blamed)?.as_str().trim_end_matches('/'));
+            let cause =
+                "the bucket's `endpoint` is not of the form https://HOST or http://HOST:PORT";
+            builder = builder
+                .with_endpoint(endpoint.ok_or(cause).at(blamed)?.as_str().trim_end_matches('/'));
         }
         // This fails only if the program has chosen a provider already.
+        #[allow(deprecated, reason = "the other provider takes minutes to compile")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let store = builder.build().map_err(|error| root_cause(&error)).at(blamed)?;
         let runtime = runtime::Builder::new_current_thread().enable_all().build().at(blamed)?;
@@ -79,7 +82,8 @@ impl Bucket {
     /// The files that may hold a record stamped in `period`, and their sizes.
     pub(crate) fn list(&self, period: Period) -> Result<Vec<(FileName, u64)>, Error> {
         let prefix = Some(&self.prefix).filter(|prefix| !prefix.as_ref().is_empty());
-        let mut objects = self.store.list_with_offset(prefix, &self.key(FileName::partition(period.start)));
+        let mut objects =
+            self.store.list_with_offset(prefix, &self.key(FileName::partition(period.start)));
         let mut files = Vec::new();
         while let Some(object) = self.wait(objects.next()) {
             let object = object.map_err(|error| self.error(&error))?;
@@ -153,7 +157,9 @@ impl Bucket {
 impl Drop for Bucket {
     fn drop(&mut self) {
         // Unlike a plain drop, this is allowed inside the caller's own runtime.
-        self.runtime.take().map(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 
@@ -168,7 +174,8 @@ fn is_plain(name: &str) -> bool {
 }
 
 fn is_endpoint(url: &Url) -> bool {
-    let has_extras = url.query().is_some() || url.fragment().is_some() || !url.username().is_empty();
+    let has_extras =
+        url.query().is_some() || url.fragment().is_some() || !url.username().is_empty();
     matches!(url.scheme(), "http" | "https") && url.host_str().is_some() && !has_extras
 }
 
@@ -182,7 +189,8 @@ fn credentials(bucket: &BucketSettings, node: &Node) -> Result<Credentials, Erro
             let keys = variable("AWS_ACCESS_KEY_ID").zip(variable("AWS_SECRET_ACCESS_KEY"));
             let (access_key_id, secret_access_key) = keys.ok_or(cause).at(&node.settings_path())?;
             let session_token = variable("AWS_SESSION_TOKEN");
-            let found = Credentials { _version: None, access_key_id, secret_access_key, session_token };
+            let found =
+                Credentials { _version: None, access_key_id, secret_access_key, session_token };
             (found, node.settings_path())
         }
     };
@@ -198,7 +206,8 @@ fn credentials(bucket: &BucketSettings, node: &Node) -> Result<Credentials, Erro
 
 /// The client's errors nest five deep. The innermost says it, or S3's own code for it does.
 fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    let text = iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string();
+    let text =
+        iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string();
     let code = text.split_once("<Code>").and_then(|(_, rest)| rest.split_once("</Code>"));
     code.map_or(&*text, |(code, _)| code).chars().take(200).collect()
 }

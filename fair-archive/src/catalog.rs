@@ -131,21 +131,25 @@ impl<'a> Catalog<'a> {
         let period = self.period;
         loop {
             let (mut state, mut open) = (start(), BTreeMap::<_, Volume>::new());
-            let is_exact = self.visit(Some("Reading totals"), |_| true, |name, reader| {
-                // Files come by their first second, so all earlier ones are complete.
-                while let Some(entry) = open.first_entry()
-                    && let (time, key) = *entry.key()
-                    && time < name.period().start
-                {
-                    add(&mut state, key, &entry.remove());
-                }
-                for (key, volume) in reader.summary()? {
-                    if period.contains(key.time) && wanted(&key) {
-                        open.entry((key.time, key)).or_default().add(&volume);
+            let is_exact = self.visit(
+                Some("Reading totals"),
+                |_| true,
+                |name, reader| {
+                    // Files come by their first second, so all earlier ones are complete.
+                    while let Some(entry) = open.first_entry()
+                        && let (time, key) = *entry.key()
+                        && time < name.period().start
+                    {
+                        add(&mut state, key, &entry.remove());
                     }
-                }
-                Ok(())
-            })?;
+                    for (key, volume) in reader.summary()? {
+                        if period.contains(key.time) && wanted(&key) {
+                            open.entry((key.time, key)).or_default().add(&volume);
+                        }
+                    }
+                    Ok(())
+                },
+            )?;
             if is_exact {
                 open.iter().for_each(|((_, key), volume)| add(&mut state, *key, volume));
                 return Ok(state);

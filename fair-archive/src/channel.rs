@@ -44,7 +44,11 @@ pub(crate) struct Channel<'a> {
 
 impl<'a> Channel<'a> {
     /// `None` if no second of `period` is both valid and yet to be examined.
-    pub(crate) fn new(node: &Node, policy: Policy<'a>, period: Period) -> Result<Option<Self>, Error> {
+    pub(crate) fn new(
+        node: &Node,
+        policy: Policy<'a>,
+        period: Period,
+    ) -> Result<Option<Self>, Error> {
         let (source, tag) = (policy.request.path.source(), policy.request.tag);
         let start = node.protested_until(source, tag)?.unwrap_or_default().max(period.start);
         let scope = policy.validity().overlap(Period { start, end: period.end });
@@ -75,23 +79,27 @@ impl<'a> Channel<'a> {
                 let (Ok(at) | Err(at)) = place(file.start);
                 slice.get(at).is_some_and(|(second, _)| file.contains(*second))
             };
-            catalog.visit(None, |name| is_needed(name.period()), |_, reader| {
-                let mut last_time = None;
-                reader.for_each_of(self.source, period, |seen| {
-                    let Record { time, source, destination, slots, .. } = seen.record;
-                    if last_time != Some(time) {
-                        last_time = place(time).is_ok().then_some(time);
-                    }
-                    if seen.tag == self.tag
-                        && last_time.is_some()
-                        && sources.contains(source)
-                        && destinations.contains(destination)
-                    {
-                        let slots = (u128::from_le_bytes(slots) & used_slots).to_le_bytes();
-                        sorter.push(Record { slots, ..seen.record }, seen.icv_ok);
-                    }
-                })
-            })?;
+            catalog.visit(
+                None,
+                |name| is_needed(name.period()),
+                |_, reader| {
+                    let mut last_time = None;
+                    reader.for_each_of(self.source, period, |seen| {
+                        let Record { time, source, destination, slots, .. } = seen.record;
+                        if last_time != Some(time) {
+                            last_time = place(time).is_ok().then_some(time);
+                        }
+                        if seen.tag == self.tag
+                            && last_time.is_some()
+                            && sources.contains(source)
+                            && destinations.contains(destination)
+                        {
+                            let slots = (u128::from_le_bytes(slots) & used_slots).to_le_bytes();
+                            sorter.push(Record { slots, ..seen.record }, seen.icv_ok);
+                        }
+                    })
+                },
+            )?;
             sorter.drain(|record, icv_ok| {
                 done += 1;
                 if done % (1 << 16) == 0 {

@@ -64,7 +64,8 @@ impl Class {
 
     #[inline]
     pub(crate) fn of(record: &Record, icv_ok: bool, terms: &Terms) -> Self {
-        let tightest_bound = SIZE_BOUNDS[1..].iter().filter(|bound| record.size() <= **bound).count();
+        let tightest_bound =
+            SIZE_BOUNDS[1..].iter().filter(|bound| record.size() <= **bound).count();
         Self { icv_ok, is_forbidden: record.shapes.intersects(terms.forbidden), tightest_bound }
     }
 
@@ -209,7 +210,9 @@ mod tests {
         records.iter().for_each(|(record, icv_ok)| meter.add(record, *icv_ok));
         let seconds = meter.finish();
         assert_eq!(seconds.len(), 3);
-        for (view, (second, measured)) in View::all().flat_map(|v| seconds.iter().map(move |s| (v, s))) {
+        for (view, (second, measured)) in
+            View::all().flat_map(|v| seconds.iter().map(move |s| (v, s)))
+        {
             let mut tally = Tally::new(terms, view.slot(2));
             for (record, icv_ok) in records.iter().filter(|(record, _)| record.time == *second) {
                 if view.takes(Class::of(record, *icv_ok, &terms)) {

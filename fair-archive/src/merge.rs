@@ -84,7 +84,11 @@ impl Archive {
     }
 
     /// `None` for a file that is damaged or gone. A bucket that is away is an error.
-    pub(crate) fn tolerate<T>(&self, place: Place<'_>, read: Result<T, Fault>) -> Result<Option<T>, Error> {
+    pub(crate) fn tolerate<T>(
+        &self,
+        place: Place<'_>,
+        read: Result<T, Fault>,
+    ) -> Result<Option<T>, Error> {
         match read {
             Ok(value) => return Ok(Some(value)),
             Err(Fault::Gone) => {}

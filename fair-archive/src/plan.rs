@@ -47,8 +47,11 @@ pub(crate) fn choose<T>(
         for ground in Ground::under(view, limit) {
             let search = Search::new(&seconds, ground);
             let sturdy = search.shortest().map(|found| (false, found));
-            if let Some((is_narrow, (window, margin))) = sturdy.or_else(|| Some((true, search.widest()?))) {
-                let (needs_bad_icvs, convicts_downstream_only) = (view.has_bad_icvs(), view.is_at_last());
+            if let Some((is_narrow, (window, margin))) =
+                sturdy.or_else(|| Some((true, search.widest()?)))
+            {
+                let (needs_bad_icvs, convicts_downstream_only) =
+                    (view.has_bad_icvs(), view.is_at_last());
                 let grade = Grade { is_narrow, needs_bad_icvs, convicts_downstream_only };
                 choices.push(Choice { grade, view, window, margin });
             }
@@ -105,8 +108,10 @@ impl<'a> Search<'a> {
     fn sweep(&self, is_damaged: bool, mut each: impl FnMut(&mut VecDeque<Edge>, Edge)) {
         let (mut starts, mut bytes, mut records) = (VecDeque::<Edge>::new(), 0, 0);
         for (second, totals) in self.seconds {
-            let edge = |time: Seconds, bytes, records| {
-                Edge { time, balance: bytes - self.ground.rate * i128::from(time.0), records }
+            let edge = |time: Seconds, bytes, records| Edge {
+                time,
+                balance: bytes - self.ground.rate * i128::from(time.0),
+                records,
             };
             let start = edge(*second, bytes, records);
             while starts.pop_back_if(|earlier| earlier.balance >= start.balance).is_some() {}
@@ -117,7 +122,8 @@ impl<'a> Search<'a> {
             bytes += i128::from((self.ground.bytes)(totals)) - damaged - damaged / 8;
             records += u128::from(totals.guesses);
             // Half, because a guess can take several records.
-            let is_too_far = |start: &mut Edge| records - start.records > u128::from(MAX_RECORDS / 2);
+            let is_too_far =
+                |start: &mut Edge| records - start.records > u128::from(MAX_RECORDS / 2);
             while starts.pop_front_if(is_too_far).is_some() {}
             each(&mut starts, edge(second.plus(1), bytes, records));
         }

@@ -112,7 +112,7 @@ impl Archive {
         out: &Path,
     ) -> Result<Outcome, Error> {
         let stored = node.policies(now)?;
-        
+
         let fresh = channel::protestable(now);
         let period = fresh.overlap(selection.window.unwrap_or(fresh)).unwrap_or_default();
         let (mut channels, mut reason) = (Vec::new(), Nothing::NoPolicy);
@@ -135,7 +135,8 @@ impl Archive {
 
         let mut cases = Vec::new();
         for (channel, census) in channels.iter().zip(&censuses) {
-            let (Some(first), Some(last)) = (census.keys().next(), census.keys().next_back()) else {
+            let (Some(first), Some(last)) = (census.keys().next(), census.keys().next_back())
+            else {
                 continue;
             };
             reason = Nothing::WithinPolicy;
@@ -143,12 +144,17 @@ impl Archive {
             // With one channel to force, there is nothing to choose.
             let choice = match selection.force && channels.len() == 1 {
                 true => None,
-                false => Assessment::default().choose(&mut catalog, channel, census, thorough_rows)?,
+                false => {
+                    Assessment::default().choose(&mut catalog, channel, census, thorough_rows)?
+                }
             };
             let all = (Period { start: *first, end: last.plus(1) }, View::EVERYTHING);
-            let picked = if selection.force { Some(all) } else { choice.map(|c| (c.window, c.view)) };
+            let picked =
+                if selection.force { Some(all) } else { choice.map(|c| (c.window, c.view)) };
             let rank = (choice.is_none(), choice.map(|choice| choice.grade), u32::MAX - last.0);
-            cases.extend(picked.map(|(window, view)| (rank, Case { channel, census, window, view })));
+            cases.extend(
+                picked.map(|(window, view)| (rank, Case { channel, census, window, view })),
+            );
         }
         if let Some((_, case)) = cases.into_iter().min_by_key(|(rank, _)| *rank) {
             match case.write(&mut catalog, node, file, out, selection.force)? {
@@ -162,7 +168,10 @@ impl Archive {
 }
 
 /// The census of each channel, within its scope.
-pub(crate) fn censuses(catalog: &mut Catalog<'_>, channels: &[Channel<'_>]) -> Result<Vec<Census>, Error> {
+pub(crate) fn censuses(
+    catalog: &mut Catalog<'_>,
+    channels: &[Channel<'_>],
+) -> Result<Vec<Census>, Error> {
     let mut places = BTreeMap::<_, Vec<_>>::new();
     for (at, channel) in channels.iter().enumerate() {
         places.entry((channel.source, channel.tag)).or_default().push(at);

@@ -100,7 +100,9 @@ impl Archive {
             for (channel, census) in channels.iter().zip(censuses(&mut catalog, channels)?) {
                 let mut assessment = Assessment::default();
                 let choice = assessment.choose(&mut catalog, channel, &census, 0)?;
-                if let (Some(choice), Some(report)) = (choice, reports.get_mut(&(channel.source, channel.tag))) {
+                if let (Some(choice), Some(report)) =
+                    (choice, reports.get_mut(&(channel.source, channel.tag)))
+                {
                     report.violation.get_or_insert(assessment.describe(channel, choice));
                 }
             }

@@ -38,9 +38,8 @@ impl Archive {
     pub fn tidy(&self, node: &Node, now: Seconds) -> Result<Tidied, Error> {
         let mut tidying = Tidying { archive: self, node, now, tidied: Tidied::default() };
         let bucket = self.bucket.as_ref().zip(self.settings.bucket.as_ref());
-        // A lock on a file that exists needs no room on a disk that is full.
-        let settings = fs::File::open(node.settings_path()).at(node.dir())?;
-        settings.lock().at(node.dir())?;
+        fs::create_dir_all(&self.folder).at(&self.folder)?;
+        let _lock = fair_files::lock(&self.folder.join(".tidying"))?;
         fair_evidence::sweep(&self.folder)?;
 
         // A file that waits for upload is not merged: the bucket may have it already.
@@ -86,7 +85,9 @@ impl Tidying<'_> {
                     Ok(size) => {
                         self.tidied.merged += group.len() as u64;
                         self.tidied.kept.0 += size;
-                        group.drain(..).for_each(|name| drop(files.remove(&name)));
+                        for name in group.drain(..) {
+                            files.remove(&name);
+                        }
                     }
                     Err(unreadable) => group.retain(|name| *name != unreadable),
                 }
@@ -139,7 +140,9 @@ impl Tidying<'_> {
             } else if suspect == 0 {
                 place.remove(&[*name]).map(|()| 0)?
             } else {
-                match archive.replace(place, &[*name], |seen| screens.is_suspect(ChannelSecond::of(seen))) {
+                match archive
+                    .replace(place, &[*name], |seen| screens.is_suspect(ChannelSecond::of(seen)))
+                {
                     Ok(Ok(left)) => left,
                     Ok(Err(_unreadable)) => continue,
                     // The disk may be too full to write on, and removing other files cures that.

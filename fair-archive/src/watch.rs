@@ -34,7 +34,12 @@ impl Watch {
 
     /// The best provable violation of each policy that has one. A violation is given again at each
     /// call until a verdict closes its window or it leaves the look-back.
-    pub fn poll(&mut self, archive: &Archive, node: &Node, now: Seconds) -> Result<Vec<Violation>, Error> {
+    pub fn poll(
+        &mut self,
+        archive: &Archive,
+        node: &Node,
+        now: Seconds,
+    ) -> Result<Vec<Violation>, Error> {
         let start = now.minus(self.look_back).max(channel::protestable(now).start);
         let period = Period { start, end: now };
         let mut catalog = Catalog::list(archive, period)?;
@@ -57,7 +62,8 @@ impl Watch {
             }
             let id = policy.id();
             let Some(channel) = Channel::new(node, policy, period)? else { continue };
-            let assessment = self.assessments.entry(id).or_insert(before.remove(&id).unwrap_or_default());
+            let assessment =
+                self.assessments.entry(id).or_insert(before.remove(&id).unwrap_or_default());
             let choice = assessment.choose(&mut catalog, &channel, census, 0)?;
             violations.extend(choice.map(|choice| assessment.describe(&channel, choice)));
         }
@@ -67,15 +73,19 @@ impl Watch {
     fn take_in(&mut self, catalog: &mut Catalog<'_>, period: Period) -> Result<(), Error> {
         let mut added = Vec::new();
         // Records that come twice, in a merged file, only make it look closer.
-        let visited = catalog.visit(None, |name| !self.seen.contains(name), |name, reader| {
-            let summary = reader.summary()?;
-            added.push(*name);
-            for (key, volume) in summary.iter().filter(|(key, _)| key.tag != Tag::DEFAULT) {
-                let census = self.censuses.entry((key.source, key.tag)).or_default();
-                census.entry(key.time).or_default().add(volume);
-            }
-            Ok(())
-        });
+        let visited = catalog.visit(
+            None,
+            |name| !self.seen.contains(name),
+            |name, reader| {
+                let summary = reader.summary()?;
+                added.push(*name);
+                for (key, volume) in summary.iter().filter(|(key, _)| key.tag != Tag::DEFAULT) {
+                    let census = self.censuses.entry((key.source, key.tag)).or_default();
+                    census.entry(key.time).or_default().add(volume);
+                }
+                Ok(())
+            },
+        );
         self.seen.extend(added);
         self.seen.retain(|name| name.period().end > period.start);
         self.censuses.retain(|_, census| {

@@ -19,26 +19,34 @@ pub(crate) fn read_message(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Refuses to write a message over a key, or anything but a protest over a protest.
+pub(crate) fn check_output(path: &Path, is_for_protest: bool) -> Result<()> {
+    if path == Path::new("-") {
+        return Err(Failure::new("a message is not written to standard output: name a file"));
+    }
+    let mut start = [0; 16];
+    if path.is_file() {
+        let _ = File::open(path).and_then(|mut existing| existing.read(&mut start));
+    }
+    // A router key, in PEM or in DER.
+    let is_router_key = matches!(start, [0x30, _, 2, 1, ..] | [0x30, 0x81, _, 2, 1, ..])
+        || start.starts_with(b"-----BEGIN");
+    let is_kept_protest = !is_for_protest && Kind::of(&start) == Ok(Kind::Protest);
+    if fair_node::is_secret(&start) || is_router_key || is_kept_protest {
+        let cause = "holds a key or a protest, which would be lost: name another file";
+        return Err(fair_files::Error::new(path, cause).into());
+    }
+    Ok(())
+}
+
 /// Where a message is to go. It is made first, so that a step is not taken if its result cannot
 /// be written.
 pub(crate) struct MessageFile(AtomicFile, PathBuf);
 
 impl MessageFile {
     pub(crate) fn create(path: &Path) -> Result<Self> {
-        if path == Path::new("-") {
-            return Err(Failure::new("a message is not written to standard output: name a file"));
-        }
-        let file = AtomicFile::create(path)?;
-        let mut start = [0; 16];
-        let _ = File::open(path).and_then(|mut existing| existing.read(&mut start));
-        // A router key, in PEM or in DER.
-        let is_router_key = matches!(start, [0x30, _, 2, 1, ..] | [0x30, 0x81, _, 2, 1, ..])
-            || start.starts_with(b"-----BEGIN");
-        if fair_node::is_secret(&start) || is_router_key || Kind::of(&start) == Ok(Kind::Protest) {
-            let cause = "holds a key or a protest, which would be lost: name another file";
-            return Err(fair_files::Error::new(path, cause).into());
-        }
-        Ok(Self(file, path.into()))
+        check_output(path, false)?;
+        Ok(Self(AtomicFile::create(path)?, path.into()))
     }
 
     pub(crate) fn write(mut self, message: &[u8]) -> Result<()> {

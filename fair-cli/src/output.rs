@@ -14,7 +14,6 @@ pub(crate) enum Status {
     #[default]
     Done = 0,
     Failed = 1,
-    #[allow(dead_code, reason = "for `protest build`")]
     NothingToProtest = 3,
 }
 

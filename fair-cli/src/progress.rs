@@ -17,7 +17,6 @@ pub(crate) fn bytes(label: &'static str, total: Option<u64>) -> ProgressBar {
 }
 
 /// A bar that counts anything else, such as records.
-#[allow(dead_code, reason = "for `protest build`")]
 pub(crate) fn count(label: &'static str, total: Option<u64>) -> ProgressBar {
     let template = match total {
         Some(_) => "{msg} {wide_bar} {human_pos} of {human_len}, {eta} left",

@@ -21,9 +21,13 @@ const TIDY_EVERY: Duration = Duration::from_secs(60);
 
 /// At the destination: list the recorded channels and their violations, and look after the files
 #[derive(Args)]
-#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, after_help = "\
+#[command(
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    after_help = "\
 Example:
-  fair evidence --node as64499")]
+  fair evidence --node as64499"
+)]
 pub(crate) struct Evidence {
     #[command(subcommand)]
     command: Option<Command>,
@@ -63,7 +67,8 @@ impl Evidence {
             Some(Command::Sync { node, watch: true }) => watch(&node, context),
             Some(Command::Sync { node, watch: false }) => {
                 let node = node.open()?;
-                let sync = |archive: &Archive| archive.has_bucket().then(|| archive.sync()).transpose();
+                let sync =
+                    |archive: &Archive| archive.has_bucket().then(|| archive.sync()).transpose();
                 let Some(Synced { files, bytes, .. }) = with_archive(&node, sync)? else {
                     let path = node.settings_path();
                     let cause = "names no bucket: add an [evidence.bucket] table";
@@ -81,13 +86,14 @@ pub(crate) fn with_archive<T>(
     work: impl FnOnce(&Archive) -> std::result::Result<T, Error>,
 ) -> Result<T> {
     let shown = Arc::new(Mutex::new(None::<(&str, ProgressBar)>));
-    let archive = Archive::open(node)?.with_progress(move |Progress { task, done, total, .. }| {
-        let mut shown = shown.lock().unwrap_or_else(PoisonError::into_inner);
-        shown.take_if(|(label, _)| *label != task);
-        let (_, bar) = shown.get_or_insert_with(|| (task, progress::count(task, Some(total))));
-        bar.set_length(total);
-        bar.set_position(done);
-    });
+    let archive =
+        Archive::open(node)?.with_progress(move |Progress { task, done, total, .. }| {
+            let mut shown = shown.lock().unwrap_or_else(PoisonError::into_inner);
+            shown.take_if(|(label, _)| *label != task);
+            let (_, bar) = shown.get_or_insert_with(|| (task, progress::count(task, Some(total))));
+            bar.set_length(total);
+            bar.set_position(done);
+        });
     let (result, warnings) = (work(&archive)?, archive.take_warnings());
     drop(archive);
     warnings.iter().for_each(output::warn);
@@ -150,12 +156,18 @@ fn watch(node: &NodeArg, context: &Context) -> Result {
 }
 
 /// Says when `work` starts to fail and when it recovers, not each time.
-fn repeat(task: &str, every: Duration, mut work: impl FnMut() -> std::result::Result<(), Error>) -> ! {
+fn repeat(
+    task: &str,
+    every: Duration,
+    mut work: impl FnMut() -> std::result::Result<(), Error>,
+) -> ! {
     let mut is_failing = false;
     loop {
         let (started, result) = (Instant::now(), work());
         match &result {
-            Err(error) if !is_failing => output::warn(format!("{task} will be tried again: {error}")),
+            Err(error) if !is_failing => {
+                output::warn(format!("{task} will be tried again: {error}"))
+            }
             Ok(()) if is_failing => output::warn(format!("{task} works again")),
             _ => {}
         }

@@ -1,5 +1,6 @@
 //! The subcommands, each in a file of its own.
 
+mod evidence;
 mod identity;
 mod identity_signed;
 mod inspect;
@@ -37,6 +38,7 @@ pub(crate) enum Command {
     /// Agree on sending policies
     #[command(subcommand)]
     Policy(policy::Command),
+    Evidence(evidence::Evidence),
     /// Prove a violation, answer a protest, and conclude
     #[command(subcommand)]
     Protest(protest::Command),
@@ -57,6 +59,7 @@ impl Command {
             Self::Trust(command) => command.run(context),
             Self::Routes(command) => command.run(context),
             Self::Policy(command) => command.run(context),
+            Self::Evidence(command) => command.run(context),
             Self::Protest(command) => command.run(context),
             Self::Suspects(command) => command.run(context),
             Self::Reputation(command) => command.run(context),

@@ -10,9 +10,9 @@ use fair_wire::{Asn, Period, Seconds, Tag};
 
 use crate::commands::evidence::with_archive;
 use crate::context::{Context, NodeArg};
-use crate::describe;
 use crate::failure::{Failure, Result};
 use crate::output::{Output, Status};
+use crate::{describe, files};
 
 /// At the destination: prove from the stored evidence that a source broke its policy
 ///
@@ -51,7 +51,7 @@ impl Build {
         let mut selection = Selection::new(source);
         (selection.tag, selection.window) = (self.tag.map(Tag), self.window()?);
         selection.force = self.force;
-        crate::files::refuse_secret(&self.output)?;
+        files::check_output(&self.output, true)?;
         let outcome = with_archive(&node, |archive| {
             archive.build_protest(&node, &selection, context.now(), &self.output)
         })?;
@@ -63,9 +63,15 @@ impl Build {
         let protest = Protest::parse(&built.head)?;
         let (sent, permitted, seconds) = (built.sent, built.permitted, built.window.seconds());
         let headline = match built.finding {
-            Finding::ForbiddenShape => format!("{sent:.2} from {source} in {seconds} s hold too many packets of a forbidden shape."),
-            Finding::Replay => format!("{sent:.2} from {source} in {seconds} s hold too many copies of the same packets."),
-            _ => format!("{sent:.2} came from {source} in {seconds} s; its policy permits {permitted:.2}."),
+            Finding::ForbiddenShape => format!(
+                "{sent:.2} from {source} in {seconds} s hold too many packets of a forbidden shape."
+            ),
+            Finding::Replay => format!(
+                "{sent:.2} from {source} in {seconds} s hold too many copies of the same packets."
+            ),
+            _ => format!(
+                "{sent:.2} came from {source} in {seconds} s; its policy permits {permitted:.2}."
+            ),
         };
         let transits: Vec<_> = protest.policy.request.path.transits().collect();
         Ok(Output::new(headline)
@@ -75,7 +81,10 @@ impl Build {
             .fact("expected_finding", built.finding.to_string())
             .fact("size", built.size)
             .fact("transits", transits)
-            .line(format!("Wrote {}. Each transit AS answers it with `fair protest verify`.", self.output.display())))
+            .line(format!(
+                "Wrote {}. Each transit AS answers it with `fair protest verify`.",
+                self.output.display()
+            )))
     }
 
     fn window(&self) -> Result<Option<Period>> {

@@ -1,5 +1,6 @@
 //! `fair protest`.
 
+mod build;
 pub(super) mod conclude;
 mod report;
 mod verify;
@@ -11,6 +12,7 @@ use crate::failure::Result;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    Build(build::Build),
     Verify(verify::Verify),
     Conclude(conclude::Conclude),
     Report(report::Report),
@@ -19,6 +21,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self, context: &Context) -> Result {
         match self {
+            Self::Build(command) => command.run(context),
             Self::Verify(command) => command.run(context),
             Self::Conclude(command) => command.run(context),
             Self::Report(command) => command.run(context),

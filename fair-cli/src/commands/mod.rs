@@ -1,10 +1,12 @@
 //! The subcommands, each in a file of its own.
 
 mod evidence;
+mod forward;
 mod identity;
 mod identity_signed;
 mod inspect;
 mod inspect_capture;
+mod lab;
 mod node;
 mod overhead;
 mod policy;
@@ -49,6 +51,10 @@ pub(crate) enum Command {
     Status(status::Status),
     Inspect(inspect::Inspect),
     Overhead(overhead::Overhead),
+    /// Make a chain of ASes to try things on
+    #[command(subcommand)]
+    Lab(lab::Command),
+    Forward(forward::Forward),
 }
 
 impl Command {
@@ -66,6 +72,8 @@ impl Command {
             Self::Status(command) => command.run(),
             Self::Inspect(command) => command.run(context),
             Self::Overhead(command) => command.run(context),
+            Self::Lab(command) => command.run(context),
+            Self::Forward(command) => command.run(context),
         }
     }
 }

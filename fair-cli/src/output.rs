@@ -104,6 +104,11 @@ impl Output {
         self
     }
 
+    /// Its fields, to be part of another object.
+    pub(crate) fn into_json(self) -> Map<String, Value> {
+        self.json
+    }
+
     pub(crate) fn with_status(self, status: Status) -> Self {
         Self { status, ..self }
     }

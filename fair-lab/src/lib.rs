@@ -22,5 +22,5 @@ mod wiring;
 
 pub use fair_node::Error;
 pub use lab::{Lab, Plan};
-pub use runner::{Departure, Runner};
+pub use runner::{Departure, Ran, Runner};
 pub use summary::Summary;

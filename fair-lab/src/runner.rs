@@ -30,10 +30,23 @@ pub struct Departure {
     pub is_returned: bool,
 }
 
+/// What came of [`Runner::run`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Ran {
+    /// The fate of each packet, in their order.
+    pub fates: Vec<Fate>,
+    /// The frames that left by another port than the one that is fed.
+    pub sent_on: Vec<Packet>,
+    /// Those that left by that port.
+    pub returned: Vec<Packet>,
+}
+
 /// One node's router, fed on one port.
 ///
 /// Call [`push`](Self::push) with each packet and [`flush`](Self::flush) after the last, taking
-/// the [`departures`](Self::departures) as they come. Then [`finish`](Self::finish).
+/// the [`departures`](Self::departures) as they come; [`run`](Self::run) does all that for packets
+/// in memory. Then [`finish`](Self::finish).
 pub struct Runner {
     core: Core,
     lease: Option<Lease>,
@@ -45,6 +58,8 @@ pub struct Runner {
     ports: Vec<Egress<(Packet, Now)>>,
     output: Output,
     departures: Vec<Departure>,
+    /// Kept only during `run`.
+    fates: Option<Vec<Fate>>,
     summary: Summary,
 }
 
@@ -91,6 +106,7 @@ impl Runner {
             waiting: Vec::new(),
             output: Output { evidence, made: Vec::new() },
             departures: Vec::new(),
+            fates: None,
             summary: Summary::default(),
         })
     }
@@ -127,6 +143,19 @@ impl Runner {
         self.departures.drain(..)
     }
 
+    /// Takes `packets` all the way through.
+    pub fn run(&mut self, packets: &[Packet]) -> Ran {
+        self.forward();
+        self.fates = Some(Vec::with_capacity(packets.len()));
+        packets.iter().for_each(|packet| self.push(packet));
+        self.flush();
+        let (mut sent_on, mut returned) = (Vec::new(), Vec::new());
+        for Departure { packet, is_returned } in self.departures() {
+            if is_returned { &mut returned } else { &mut sent_on }.push(packet);
+        }
+        Ran { fates: self.fates.take().unwrap_or_default(), sent_on, returned }
+    }
+
     /// Stores the evidence, and which seconds were stamped. Publish no departure before this has
     /// succeeded: a later run would stamp those seconds again.
     pub fn finish(self) -> Result<Summary, Error> {
@@ -142,6 +171,7 @@ impl Runner {
         let (port, counters) = (self.port, &mut self.summary.counters);
         let burst = Burst { port, now, frames: &mut frames, fates: &mut fates, counters };
         self.core.forward(burst, &mut self.output);
+        self.fates.iter_mut().for_each(|kept| kept.extend(&fates[..frames.len()]));
 
         let mut made = std::mem::take(&mut self.output.made);
         made.sort_by_key(|(made, _)| made.cause);

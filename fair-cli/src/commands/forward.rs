@@ -129,3 +129,9 @@ impl Fact for Reasons {
         self.0.iter().copied().collect()
     }
 }
+
+impl From<&fair_demo::Reasons> for Reasons {
+    fn from(counts: &fair_demo::Reasons) -> Self {
+        Self(counts.iter().map(|(name, count)| (*name, *count)).collect())
+    }
+}

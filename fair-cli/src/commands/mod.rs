@@ -1,5 +1,6 @@
 //! The subcommands, each in a file of its own.
 
+mod demo;
 mod evidence;
 mod forward;
 mod identity;
@@ -25,6 +26,7 @@ use crate::failure::Result;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    Demo(demo::Demo),
     /// Create and check a node: one AS's keys, trust and policies
     #[command(subcommand)]
     Node(node::Command),
@@ -60,6 +62,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self, context: &Context) -> Result {
         match self {
+            Self::Demo(command) => command.run(context),
             Self::Node(command) => command.run(context),
             Self::Identity(command) => command.run(context),
             Self::Trust(command) => command.run(context),

@@ -1,0 +1,9 @@
+//! The data path, as an embedder calls it. Attacks and clocks are in `fair-sim`'s tests.
+
+mod choices;
+mod egress;
+mod icmp;
+mod links;
+mod lookups;
+mod packets;
+mod rig;

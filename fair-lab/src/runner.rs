@@ -111,6 +111,11 @@ impl Runner {
         })
     }
 
+    /// Whether the port has a link within the AS, whose packets may be stamped.
+    pub fn is_fed_from_inside(&self) -> bool {
+        self.core.snapshot().config.internal_ports().contains(&self.port)
+    }
+
     /// Departs from the node's configuration.
     pub fn adjust(&mut self, change: impl FnOnce(&mut Settings)) {
         self.core.adjust(change);

@@ -1,19 +1,22 @@
 //! `fair forward`.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use fair_capture::{Reader, Writer};
 use fair_files::{At, AtomicFile};
 use fair_lab::{Runner, Summary};
+use fair_node::Utc;
 use fair_tb::Time;
+use fair_wire::Seconds;
 use serde_json::Value;
 
 use crate::context::{Context, NodeArg};
 use crate::fact::Fact;
 use crate::failure::{Failure, Result};
-use crate::output::{self, Output};
-use crate::progress;
+use crate::output::Output;
+use crate::{files, progress};
 
 /// Feed a capture to one port of a node's router, and write what leaves the others
 ///
@@ -47,6 +50,7 @@ pub(crate) struct Forward {
 impl Forward {
     pub(crate) fn run(self, context: &Context) -> Result {
         let mut reader = Reader::new(progress::reading("Forwarding", &self.input)?, &self.input)?;
+        check_distinct([&self.input, &self.output].into_iter().chain(&self.returned))?;
         let mut files = [Some(&self.output), self.returned.as_ref()]
             .into_iter()
             .flatten()
@@ -72,26 +76,49 @@ impl Forward {
         }
         let files = files.into_iter().map(|(file, path)| file.finish().at(path));
         let files = files.collect::<std::result::Result<Vec<_>, _>>()?;
-        let summary = runner.finish()?;
+        let (is_internal, summary) = (runner.is_fed_from_inside(), runner.finish()?);
         files.into_iter().try_for_each(AtomicFile::commit)?;
 
-        reader.warnings().iter().for_each(output::warn);
-        if summary.dropped().iter().any(|(reason, _)| *reason == "clock-behind") {
-            output::warn("some packets are older than seconds that this source has stamped before");
-        }
         let headline = format!("Wrote {} packets to {}.", summary.sent_on, self.output.display());
-        Ok(Output::new(headline).and(counts(&summary)).field("warnings", reader.warnings()))
+        let warnings = reader.warnings().into_iter().chain(hint(&summary, is_internal, start));
+        Ok(Output::new(headline).and(counts(&summary)).warnings(warnings))
     }
+}
+
+/// The two usual reasons why a source stamps less than its user expects.
+fn hint(summary: &Summary, is_internal: bool, start: Seconds) -> Option<String> {
+    if summary.dropped().iter().any(|(reason, _)| *reason == "clock-behind") {
+        return Some("some packets are older than seconds that this source has stamped".into());
+    }
+    (is_internal && summary.sent_on > 0 && summary.counters.stamped == 0).then(|| {
+        format!(
+            "no packet was stamped: no policy covers their addresses at {}, when the capture \
+             starts. See `fair policy list`",
+            Utc(start)
+        )
+    })
+}
+
+fn check_distinct<'a>(paths: impl Iterator<Item = &'a PathBuf>) -> Result<()> {
+    let mut seen = HashSet::new();
+    for path in paths.filter(|path| *path != Path::new("-")) {
+        if !seen.insert(path.canonicalize().or_else(|_| std::path::absolute(path)).at(path)?) {
+            let cause = "is named twice, so a capture would be lost: name another file";
+            return Err(fair_files::Error::new(path, cause).into());
+        }
+    }
+    Ok(())
 }
 
 fn create(path: &Path) -> Result<Writer<AtomicFile>> {
     if path == Path::new("-") {
         return Err(Failure::new("a capture is not written to standard output: name a file"));
     }
+    files::check_output(path, false)?;
     Ok(Writer::new(AtomicFile::create(path)?).at(path)?)
 }
 
-pub(crate) fn counts(summary: &Summary) -> Output {
+fn counts(summary: &Summary) -> Output {
     let counters = &summary.counters;
     let sometimes = [
         ("fragmented", counters.fragmented),

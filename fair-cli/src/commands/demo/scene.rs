@@ -63,16 +63,18 @@ fn hearing(trial: &Trial) -> Output {
 
 fn flags(scene: &Scene) -> Output {
     let mut output = Output::default();
-    for (stop, flags) in
-        scene.stops[1..].iter().zip(scene.flags.chunk_by(|a, b| a.after == b.after))
-    {
-        let share = |it: &Flags| format!("{} of {} from {}", it.flagged, it.packets, it.sender);
-        let shares = Vec::from_iter(flags.iter().map(share)).join(" and ");
-        let said = format!(
-            "sends on {shares} flagged as suspicious; {} at low priority",
-            stop.deprioritised
-        );
-        output = output.entry(stop.asn, said);
+    for flags in scene.flags.chunk_by(|one, other| one.after == other.after) {
+        let after = flags[0].after;
+        let mut label = after.to_string();
+        for Flags { sender, packets, flagged, .. } in flags {
+            let said =
+                format!("sends on {packets} packets of {sender}: {flagged} flagged suspicious");
+            output = output.entry(std::mem::take(&mut label), said);
+        }
+        for stop in scene.stops.iter().filter(|it| it.asn == after && it.deprioritised > 0) {
+            output =
+                output.entry("", format!("and lets {} yield to other traffic", stop.deprioritised));
+        }
     }
     output
 }

@@ -147,10 +147,6 @@ fn guarded<T>(path: &Path, read: impl FnOnce() -> Result<T, ParquetError>) -> Re
     let result = panic::catch_unwind(AssertUnwindSafe(read));
     IS_GUARDED.set(false);
     match result {
-        Ok(Err(ParquetError::External(cause))) => match cause.downcast::<Error>() {
-            Ok(unreachable) => Err(*unreachable),
-            Err(cause) => Err(damaged(path, cause)),
-        },
         Ok(result) => result.map_err(|cause| damaged(path, cause)),
         Err(_) => Err(damaged(path, "it cannot be decoded")),
     }

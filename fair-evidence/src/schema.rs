@@ -28,6 +28,9 @@ pub(crate) mod key {
 /// The most rows in a row group. More would compress little better, and fall out of the cache.
 pub(crate) const GROUP_ROWS: usize = 1 << 16;
 
+/// The most rows in a page. Its buffers are then small enough for the allocator to reuse.
+const PAGE_ROWS: usize = 1 << 13;
+
 pub(crate) static SCHEMA: LazyLock<Arc<Type>> = LazyLock::new(|| {
     let text = "message evidence {
         required int32 time (integer(32, false));
@@ -58,14 +61,21 @@ static PROPERTIES: LazyLock<Arc<WriterProperties>> = LazyLock::new(|| {
         .set_dictionary_enabled(false)
         .set_statistics_enabled(EnabledStatistics::None)
         .set_offset_index_disabled(true)
-        .set_write_batch_size(GROUP_ROWS)
-        .set_data_page_row_count_limit(GROUP_ROWS);
+        .set_write_batch_size(PAGE_ROWS)
+        .set_data_page_row_count_limit(PAGE_ROWS)
+        // A destination has few networks. Over all sources there are too many for a dictionary.
+        .set_column_dictionary_enabled("destination_net".into(), true);
     for column in ["time", "source_as"] {
         properties =
             properties.set_column_statistics_enabled(column.into(), EnabledStatistics::Chunk);
     }
-    for column in ["sequence", "size", "source_net", "destination_net", "slots_low"] {
+    // Packing differences is much faster than leaving these to zstd alone.
+    for column in ["sequence", "size", "source_net", "slots_low"] {
         properties = properties.set_column_encoding(column.into(), Encoding::DELTA_BINARY_PACKED);
+    }
+    // Once packed, these have too little pattern left to be worth zstd's time.
+    for column in ["sequence", "size", "slots_low"] {
+        properties = properties.set_column_compression(column.into(), Compression::UNCOMPRESSED);
     }
     Arc::new(properties.build())
 });
@@ -83,26 +93,29 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
-    pub(crate) fn fill<'a>(&mut self, rows: impl ExactSizeIterator<Item = &'a Observation>) {
-        let len = rows.len();
-        let mut narrow = self.narrow.each_mut().map(|column| resized(column, len));
-        let mut wide = self.wide.each_mut().map(|column| resized(column, len));
-        let icv_ok = resized(&mut self.icv_ok, len);
-        for (at, seen) in (0..len).zip(rows) {
-            let Record { time, sequence, version, shapes, source, destination, .. } = seen.record;
-            let (tag, shapes, size) = (seen.tag.0.into(), shapes.bits().into(), seen.record.size());
-            let values =
-                [time.0, seen.source.0, tag, sequence, version as u32, size as u32, shapes];
-            for (column, value) in narrow.iter_mut().zip(values) {
-                column[at] = value.cast_signed();
-            }
-            let slots = u128::from_le_bytes(seen.record.slots);
-            let values = [number(source), number(destination), slots as u64, (slots >> 64) as u64];
-            for (column, value) in wide.iter_mut().zip(values) {
-                column[at] = value.cast_signed();
-            }
-            icv_ok[at] = seen.icv_ok;
-        }
+    pub(crate) fn clear(&mut self) {
+        self.narrow.iter_mut().for_each(Vec::clear);
+        self.wide.iter_mut().for_each(Vec::clear);
+        self.icv_ok.clear();
+    }
+
+    pub(crate) fn extend(&mut self, rows: &[Observation]) {
+        let [time, source_as, tag, sequence, version, size, shapes] = &mut self.narrow;
+        let [source_net, destination_net, slots_low, slots_high] = &mut self.wide;
+        let records = || rows.iter().map(|seen| &seen.record);
+        let slots = || records().map(|record| u128::from_le_bytes(record.slots));
+        time.extend(records().map(|record| record.time.0.cast_signed()));
+        source_as.extend(rows.iter().map(|seen| seen.source.0.cast_signed()));
+        tag.extend(rows.iter().map(|seen| i32::from(seen.tag.0)));
+        sequence.extend(records().map(|record| record.sequence.cast_signed()));
+        version.extend(records().map(|record| record.version as i32));
+        size.extend(records().map(|record| record.size() as i32));
+        shapes.extend(records().map(|record| i32::from(record.shapes.bits())));
+        source_net.extend(records().map(|record| number(record.source)));
+        destination_net.extend(records().map(|record| number(record.destination)));
+        slots_low.extend(slots().map(|slots| slots as i64));
+        slots_high.extend(slots().map(|slots| (slots >> 64) as i64));
+        self.icv_ok.extend(rows.iter().map(|seen| seen.icv_ok));
     }
 
     /// The row at `at`, unless one of its values is out of range.
@@ -128,11 +141,16 @@ impl Columns {
         Some(Observation { source, tag, icv_ok: self.icv_ok[at], record })
     }
 
-    pub(crate) fn write<W: Write + Send>(&self, file: &mut SerializedFileWriter<W>) -> Result<()> {
+    /// Writes a row group of the rows at the positions in `order`.
+    pub(crate) fn write<W: Write + Send>(
+        &self,
+        file: &mut SerializedFileWriter<W>,
+        order: &[u32],
+    ) -> Result<()> {
         let mut group = file.next_row_group()?;
-        self.narrow.iter().try_for_each(|values| write::<Int32Type, W>(&mut group, values))?;
-        self.wide.iter().try_for_each(|values| write::<Int64Type, W>(&mut group, values))?;
-        write::<BoolType, W>(&mut group, &self.icv_ok)?;
+        self.narrow.iter().try_for_each(|all| write::<Int32Type, W>(&mut group, all, order))?;
+        self.wide.iter().try_for_each(|all| write::<Int64Type, W>(&mut group, all, order))?;
+        write::<BoolType, W>(&mut group, &self.icv_ok, order)?;
         group.close().map(drop)
     }
 
@@ -164,26 +182,31 @@ impl Columns {
     }
 }
 
-fn resized<T: Copy + Default>(column: &mut Vec<T>, len: usize) -> &mut [T] {
-    column.resize(len, T::default());
-    &mut column[..len]
-}
-
 /// The zero bits that follow a network in the protocol's six bytes.
 fn padding(version: Version) -> u32 {
     if version == Version::V4 { 24 } else { 0 }
 }
 
-fn number(net: Net) -> u64 {
-    net.bits() >> padding(net.version())
+fn number(net: Net) -> i64 {
+    (net.bits() >> padding(net.version())).cast_signed()
 }
 
 fn write<T: DataType, W: Write + Send>(
     group: &mut SerializedRowGroupWriter<'_, W>,
     values: &[T::T],
+    order: &[u32],
 ) -> Result<()> {
     let mut column = group.next_column()?.ok_or_else(damaged)?;
-    column.typed::<T>().write_batch(values, None, None)?;
+    let mut page = Vec::with_capacity(PAGE_ROWS);
+    // Many columns hold one value, and need no reordering.
+    let is_constant = values.get(1..) == values.get(..values.len() - 1);
+    for order in order.chunks(PAGE_ROWS) {
+        if !is_constant || page.len() != order.len() {
+            page.clear();
+            page.extend(order.iter().map(|at| values[*at as usize].clone()));
+        }
+        column.typed::<T>().write_batch(&page, None, None)?;
+    }
     column.close()
 }
 

@@ -51,7 +51,9 @@ pub struct Writer {
 impl Writer {
     /// Starts to add to the store at `folder`, which is made if need be.
     pub fn create(folder: &Path) -> Result<Self, Error> {
-        crate::sweep(folder)?;
+        if let Err(error) = crate::sweep(folder) {
+            tracing::warn!("unfinished evidence stays where it is: {error}");
+        }
         match Staging::create(folder) {
             // There may be room again by the time that it is needed.
             Err(error) if !matches!(error.kind(), StorageFull | QuotaExceeded) => {
@@ -77,8 +79,7 @@ impl Writer {
     /// Adds a record. After an error nothing that was pushed can be published.
     #[inline]
     pub fn push(&mut self, seen: &Observation) -> Result<(), Error> {
-        self.batch.push(seen);
-        if self.batch.is_full() { self.write_batch() } else { Ok(()) }
+        if self.batch.push(seen) { self.write_batch() } else { Ok(()) }
     }
 
     /// Makes all records appear, durably, or on an error none.
@@ -122,7 +123,6 @@ impl Sealed {
 struct Files {
     store: PathBuf,
     replaces: Vec<FileName>,
-    columns: Columns,
     /// By hour.
     open: BTreeMap<u32, OpenFile>,
     staging: Option<Staging>,
@@ -135,7 +135,7 @@ impl Files {
         if self.has_failed { Err("an earlier write failed").at(&self.store) } else { Ok(()) }
     }
 
-    fn write(&mut self, cells: &[Cell], rows: &[Observation], order: &[u32]) -> Result<(), Error> {
+    fn write(&mut self, cells: &[Cell], rows: &Columns, order: &[u32]) -> Result<(), Error> {
         self.check()?;
         let hour = hour(cells[0].key.time);
         if self.open.len() >= OPEN_HOURS && !self.open.contains_key(&hour) {
@@ -154,8 +154,7 @@ impl Files {
                 entry.insert(OpenFile::start(path, file).map_err(cause).at(&self.store)?)
             }
         };
-        self.columns.fill(order.iter().map(|at| &rows[*at as usize]));
-        self.columns.write(&mut file.parquet).map_err(cause).at(&self.store)?;
+        rows.write(&mut file.parquet, order).map_err(cause).at(&self.store)?;
         file.count(cells);
         self.records += order.len() as u64;
         if file.rows >= FILE_ROWS && self.replaces.is_empty() { self.close(hour) } else { Ok(()) }

@@ -1,10 +1,8 @@
 //! An S3 bucket, behind calls that block.
 
-use std::io::{self, Read};
-use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 use std::{env, iter};
 
 use bytes::Bytes;
@@ -12,26 +10,28 @@ use fair_evidence::FileName;
 use fair_files::{At, Error, settings};
 use fair_node::Node;
 use fair_wire::Period;
-use futures_util::StreamExt;
+use futures_util::{StreamExt, TryStreamExt};
+use object_store::Result as S3Result;
 use object_store::aws::{AmazonS3, AmazonS3Builder};
 use object_store::path::Path as Key;
 use object_store::{ClientOptions, GetOptions, GetRange, ObjectStore, ObjectStoreExt, RetryConfig};
-use parquet::file::reader::{ChunkReader, Length};
 use reqwest::Url;
 use tokio::runtime::{self, Runtime};
 
 use crate::place::Fault;
 use crate::settings::{BucketSettings, Credentials};
 
-/// The first request for a file takes this much of its end, which nearly always holds the footer.
-const TAIL_LEN: u64 = 1 << 16;
-/// Later ones take at least this much: a few row groups.
-const BLOCK_LEN: u64 = 1 << 21;
+/// How long a listing or a read may take, before a protest goes on without the bucket.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// For this long after it failed to list, it is not asked again, so that polling stays quick.
+const ABSENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Bucket {
     store: AmazonS3,
     prefix: Key,
     url: PathBuf,
+    /// When a listing last failed, and why.
+    absence: Mutex<Option<(Instant, String)>>,
     /// Taken only by `drop`.
     runtime: Option<Runtime>,
 }
@@ -76,17 +76,35 @@ impl Bucket {
         let _ = rustls::crypto::ring::default_provider().install_default();
         let store = builder.build().map_err(|error| root_cause(&error)).at(blamed)?;
         let runtime = runtime::Builder::new_current_thread().enable_all().build().at(blamed)?;
-        Ok(Self { store, prefix, url: settings.url.trim().into(), runtime: Some(runtime) })
+        Ok(Self {
+            store,
+            prefix,
+            url: settings.url.trim().into(),
+            absence: Mutex::default(),
+            runtime: Some(runtime),
+        })
     }
 
     /// The files that may hold a record stamped in `period`, and their sizes.
     pub(crate) fn list(&self, period: Period) -> Result<Vec<(FileName, u64)>, Error> {
+        let absence = || self.absence.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, cause)) = absence().as_ref().filter(|(since, _)| since.elapsed() < ABSENCE)
+        {
+            return Err(Error::new(&self.url, cause));
+        }
+        let files = self.ask_for_list(period);
+        *absence() = files.as_ref().err().map(|error| (Instant::now(), error.cause.clone()));
+        files
+    }
+
+    fn ask_for_list(&self, period: Period) -> Result<Vec<(FileName, u64)>, Error> {
         let prefix = Some(&self.prefix).filter(|prefix| !prefix.as_ref().is_empty());
         let mut objects =
             self.store.list_with_offset(prefix, &self.key(FileName::partition(period.start)));
         let mut files = Vec::new();
-        while let Some(object) = self.wait(objects.next()) {
-            let object = object.map_err(|error| self.error(&error))?;
+        while let Some(object) =
+            self.wait_briefly(objects.try_next()).map_err(|e| self.error(&e))?
+        {
             let relative = object.location.as_ref().strip_prefix(self.prefix.as_ref());
             match relative.and_then(|text| FileName::parse(text.trim_start_matches('/'))) {
                 // S3 lists in the order of keys, which is that of first seconds.
@@ -112,21 +130,15 @@ impl Bucket {
         })
     }
 
-    pub(crate) fn open(self: &Arc<Self>, name: &FileName) -> Result<Object, Fault> {
-        let (len, start, tail) = self.get(name, GetRange::Suffix(TAIL_LEN))?;
-        let (bucket, block, fault) = (self.clone(), Mutex::new((start, tail)), OnceLock::new());
-        Ok(Object(Arc::new(ObjectState { bucket, name: *name, len, block, fault })))
-    }
-
     /// What errors call a file.
     pub(crate) fn path(&self, name: &FileName) -> PathBuf {
         name.path(&self.url)
     }
 
     /// The file's size, and the start and bytes of the range.
-    fn get(&self, name: &FileName, range: GetRange) -> Result<(u64, u64, Bytes), Fault> {
+    pub(crate) fn get(&self, name: &FileName, range: GetRange) -> Result<(u64, u64, Bytes), Fault> {
         let options = GetOptions { range: Some(range), ..GetOptions::default() };
-        let got = self.wait(async {
+        let got = self.wait_briefly(async {
             let got = self.store.get_opts(&self.key(name), options).await?;
             Ok((got.meta.size, got.range.start, got.bytes().await?))
         });
@@ -146,6 +158,12 @@ impl Bucket {
 
     fn wait<T>(&self, work: impl Future<Output = T>) -> T {
         self.runtime.as_ref().expect("it is there until the drop").block_on(work)
+    }
+
+    fn wait_briefly<T>(&self, work: impl Future<Output = S3Result<T>>) -> S3Result<T> {
+        let result = self.wait(async { tokio::time::timeout(PATIENCE, work).await });
+        result
+            .map_err(|_| object_store::Error::Generic { store: "S3", source: "no answer".into() })?
     }
 
     fn error(&self, error: &object_store::Error) -> Error {
@@ -210,76 +228,4 @@ fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
         iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string();
     let code = text.split_once("<Code>").and_then(|(_, rest)| rest.split_once("</Code>"));
     code.map_or(&*text, |(code, _)| code).chars().take(200).collect()
-}
-
-/// A file in a bucket, fetched as it is read.
-#[derive(Clone)]
-pub(crate) struct Object(Arc<ObjectState>);
-
-struct ObjectState {
-    bucket: Arc<Bucket>,
-    name: FileName,
-    len: u64,
-    /// Where the bytes that were fetched last start, and those bytes.
-    block: Mutex<(u64, Bytes)>,
-    fault: OnceLock<Fault>,
-}
-
-impl Object {
-    /// Why a read failed, if the file itself was not to blame.
-    pub(crate) fn fault(&self) -> Option<Fault> {
-        self.0.fault.get().cloned()
-    }
-
-    /// At least `range`, and whatever has been fetched after it.
-    fn starting_with(&self, range: Range<u64>) -> io::Result<Bytes> {
-        let ObjectState { bucket, name, len, block, fault } = &*self.0;
-        let mut block = block.lock().unwrap_or_else(PoisonError::into_inner);
-        let holds = |(start, bytes): &(u64, Bytes)| {
-            *start <= range.start && range.end <= start + bytes.len() as u64
-        };
-        if !holds(&block) && range.end <= *len {
-            let end = range.end.max(range.start + BLOCK_LEN).min(*len);
-            match bucket.get(name, (range.start..end).into()) {
-                Ok((_, start, bytes)) => *block = (start, bytes),
-                Err(cause) => drop(fault.set(cause)),
-            }
-        }
-        let bytes = holds(&block).then(|| block.1.slice((range.start - block.0) as usize..));
-        bytes.ok_or(io::ErrorKind::UnexpectedEof.into())
-    }
-}
-
-impl Length for Object {
-    fn len(&self) -> u64 {
-        self.0.len
-    }
-}
-
-impl ChunkReader for Object {
-    type T = Cursor;
-
-    fn get_read(&self, at: u64) -> parquet::errors::Result<Cursor> {
-        Ok(Cursor { object: self.clone(), at })
-    }
-
-    fn get_bytes(&self, start: u64, len: usize) -> parquet::errors::Result<Bytes> {
-        Ok(self.starting_with(start..start.saturating_add(len as u64))?.slice(..len))
-    }
-}
-
-pub(crate) struct Cursor {
-    object: Object,
-    at: u64,
-}
-
-impl Read for Cursor {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.at >= self.object.len() {
-            return Ok(0);
-        }
-        let len = (&self.object.starting_with(self.at..self.at + 1)?[..]).read(out)?;
-        self.at += len as u64;
-        Ok(len)
-    }
 }

@@ -29,6 +29,7 @@ mod catalog;
 mod channel;
 mod measure;
 mod merge;
+mod object;
 mod place;
 mod plan;
 mod protest;

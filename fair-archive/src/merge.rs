@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use fair_evidence::{FileName, Writer};
 use fair_proof::Observation;
-use fair_wire::Seconds;
+use fair_wire::{Period, Seconds};
 
 use crate::place::{Fault, Place};
 use crate::{Archive, Error};
@@ -99,8 +99,8 @@ impl Archive {
     }
 }
 
-fn hull(group: &[FileName]) -> fair_wire::Period {
+fn hull(group: &[FileName]) -> Period {
     let periods = || group.iter().map(FileName::period);
     let start = periods().map(|period| period.start).min().unwrap_or_default();
-    fair_wire::Period { start, end: periods().map(|period| period.end).max().unwrap_or_default() }
+    Period { start, end: periods().map(|period| period.end).max().unwrap_or_default() }
 }

@@ -11,6 +11,7 @@ use fair_files::{At, Error};
 use fair_wire::Period;
 
 use crate::bucket::Bucket;
+use crate::object::Object;
 
 /// Why a file was not read.
 #[derive(Clone, Debug)]
@@ -57,7 +58,7 @@ impl Place<'_> {
                 }
             },
             Self::Bucket(bucket) => {
-                let object = bucket.open(name)?;
+                let object = Object::open(bucket, name)?;
                 let result = Reader::new(object.clone(), &bucket.path(name)).and_then(|r| read(&r));
                 result.map_err(|error| object.fault().unwrap_or_else(|| damaged(error)))
             }

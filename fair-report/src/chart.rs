@@ -31,18 +31,24 @@ pub(crate) fn chart(claims: &Claims) -> Markup {
     // A vast burst size would flatten all else.
     let shows_burst = with_burst / 4 <= peak.max(rate);
     let top = round_up(peak.max(if shows_burst { with_burst } else { rate }));
-    let level = |rate: u64| number(SIZE - height(rate as f64, top));
-    let summary =
-        format!("The records reach {:.2}/s; the policy allows {:.2}/s.", Bytes(peak), Bytes(rate));
+    let line = |class: &str, rate: u64| {
+        let y = number(SIZE - height(rate as f64, top));
+        html! { line.(class) x2="100" y1=(y) y2=(y) {} }
+    };
+    let summary = format!("A peak of {}, where {} is agreed", a_second(peak), a_second(rate));
     html! {
         figure {
             .plot {
-                .y { @for rate in [top, top / 2, 0] { span { (format!("{:.2}/s", Bytes(rate))) } } }
-                svg viewBox="0 0 100 100" preserveAspectRatio="none" role="img" aria-label=(summary) {
-                    @for y in [0, 50, 100] { line.grid x2="100" y1=(y) y2=(y) {} }
-                    @for (period, volume) in claims.columns() { (bar(claims.window, period, volume, top)) }
-                    @if shows_burst { line.burst x2="100" y1=(level(with_burst)) y2=(level(with_burst)) {} }
-                    line.rate x2="100" y1=(level(rate)) y2=(level(rate)) {}
+                .y { @for rate in [top, top / 2, 0] { span { (a_second(rate)) } } }
+                svg viewBox="0 0 100 100" preserveAspectRatio="none" role="img"
+                    aria-label=(summary)
+                {
+                    @for rate in [top, top / 2, 0] { (line("grid", rate)) }
+                    @for (period, volume) in claims.columns() {
+                        (bar(claims.window, period, volume, top))
+                    }
+                    @if shows_burst { (line("burst", with_burst)) }
+                    (line("rate", rate))
                 }
                 .x {
                     span { (Utc(claims.window.start)) }
@@ -53,7 +59,7 @@ pub(crate) fn chart(claims: &Claims) -> Markup {
                 @for (class, legend, bytes) in kinds(claims.whole) {
                     @if bytes > 0 { span { i.(class) {} (legend) } }
                 }
-                span { i.rate {} (format!("agreed rate, {:.2}/s ({:.2})", Bytes(rate), Rate(rate))) }
+                span { i.rate {} (format!("agreed rate, {} ({:.2})", a_second(rate), Rate(rate))) }
                 @if shows_burst { span { i.burst {} "with a full burst" } }
                 @if claims.step > 1 {
                     span { "Each bar is the mean of " (counted(claims.step.into(), "second")) "." }
@@ -67,6 +73,7 @@ fn bar(window: Period, period: Period, volume: Volume, top: u64) -> Markup {
     let second = SIZE / f64::from(window.seconds());
     let seconds = f64::from(period.seconds());
     let left = (f64::from(period.start.0 - window.start.0) + seconds * GAP / 2.0) * second;
+    let width = number(seconds * second * (1.0 - GAP));
     let mut y = SIZE;
     let pieces =
         kinds(volume).into_iter().filter(|(_, _, bytes)| *bytes > 0).map(|(class, _, bytes)| {
@@ -76,9 +83,9 @@ fn bar(window: Period, period: Period, volume: Volume, top: u64) -> Markup {
         });
     html! {
         g {
-            title { (format!("{}: {:.2}/s", Utc(period.start), Bytes(mean(volume.total(), period)))) }
+            title { (Utc(period.start)) ": " (a_second(mean(volume.total(), period))) }
             @for (class, y, height) in pieces {
-                rect.(class) x=(number(left)) y=(y) width=(number(seconds * second * (1.0 - GAP))) height=(height) {}
+                rect.(class) x=(number(left)) y=(y) width=(width) height=(height) {}
             }
         }
     }
@@ -86,6 +93,10 @@ fn bar(window: Period, period: Period, volume: Volume, top: u64) -> Markup {
 
 fn mean(bytes: u64, period: Period) -> u64 {
     bytes / u64::from(period.seconds())
+}
+
+fn a_second(bytes: u64) -> String {
+    format!("{:.2}/s", Bytes(bytes))
 }
 
 fn height(rate: f64, top: u64) -> f64 {

@@ -55,7 +55,8 @@ fn traffic(case: &Case<'_, impl Trust>, claims: &Claims) -> Markup {
         h2 { "Traffic " span.tag.claim { "claimed by " (destination) } }
         (chart::chart(claims))
         p {
-            (destination) " shows " (counted(case.protest.body.records - claims.strays, "packet"))
+            (destination) " shows "
+            (counted(case.protest.body.records - claims.strays, "packet"))
             (format!(", {:.2} in all. ", Bytes(claims.whole.total())))
             @if let Some(run) = worst {
                 (format!(

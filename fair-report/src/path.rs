@@ -17,13 +17,13 @@ pub(crate) fn path(case: &Case<'_, impl Trust>) -> Markup {
     let ends = case.conclusion.between.or(is_convicted.then_some([source; 2]));
     let stretch = ends.map(|ends| ends.map(|end| asns.iter().position(|asn| *asn == end)));
     let in_stretch = |at| stretch.is_some_and(|[first, last]| (first..=last).contains(&Some(at)));
-    let label = if case.conclusion.between.is_some() {
-        "the fault lies in this stretch"
-    } else {
-        "at fault"
+    let label = match case.conclusion.between {
+        None => "at fault",
+        Some(_) if is_convicted => "in the stretch at fault",
+        Some(_) => "where to look",
     };
     html! {
-        ol.path {
+        ol.path.(case.conclusion.outcome) {
             @for (at, &asn) in asns.iter().enumerate() {
                 li.stretch[in_stretch(at)] {
                     h3 { (asn) }

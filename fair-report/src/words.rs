@@ -61,9 +61,13 @@ pub(crate) fn explanation(path: &Path, conclusion: &Conclusion) -> String {
         }
         (Outcome::SourceAtFault, Some(_)) => {
             format!(
-                "That is every transit AS, but what happens before the first mark cannot be told from what {source} does."
+                "That is every transit AS, but what happens before the first mark cannot be told \
+                 from what {source} does."
             )
         }
+        (Outcome::Tampered, Some([first, last])) => format!(
+            "Nobody is convicted; look at {first} and {last} first, then at all that follow."
+        ),
         (_, Some([first, last])) => {
             format!("Nobody is convicted; look between {first} and {last}, both included.")
         }

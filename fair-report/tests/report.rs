@@ -131,7 +131,10 @@ fn traffic_is_drawn_to_scale_and_only_as_a_claim() {
         claimed.contains("run, of 3 seconds, they come to 900 kB, where the policy allows 310 kB")
     );
     // 300 kB/s and 100 kB/s, on a scale to 400 kB/s.
-    assert!(claimed.contains("<span>400 kB/s</span>") && claimed.contains(r#"y1="75.00""#));
+    assert!(
+        claimed.contains("<span>400 kB/s</span>")
+            && claimed.contains(r#""rate" x2="100" y1="75.00""#)
+    );
     assert_eq!(claimed.matches(r#"height="75.00""#).count(), 3);
 }
 

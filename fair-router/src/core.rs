@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use fair_forward::{
-    Buckets, Burst, ChannelState, Frame, Router, Settings, Sink, Traffic, Unaccountable,
+    Buckets, Burst, ChannelState, Frame, Router, Settings, Sink, Tables, Traffic, Unaccountable,
 };
 use fair_tb::{Policer, Shaper, Share};
 use fair_wire::Seconds;
@@ -128,6 +128,18 @@ impl Core {
     pub fn forward(&mut self, burst: Burst<'_, impl Frame>, sink: &mut impl Sink) {
         let buckets = Buckets { outgoing: &mut self.outgoing, incoming: &mut self.incoming };
         self.router.forward(burst, &self.snapshot.tables, buckets, sink);
+    }
+
+    /// The same, by `tables` that stand in front of the current snapshot's and keep its channels.
+    #[inline]
+    pub fn forward_by(
+        &mut self,
+        burst: Burst<'_, impl Frame>,
+        tables: &impl Tables,
+        sink: &mut impl Sink,
+    ) {
+        let buckets = Buckets { outgoing: &mut self.outgoing, incoming: &mut self.incoming };
+        self.router.forward(burst, tables, buckets, sink);
     }
 
     /// For the [`Lease`](crate::Lease).

@@ -173,7 +173,9 @@ fn cores_share_the_policy_and_a_restart_gains_nothing() {
     let router = Router::open(lab.nodes[0].dir(), 2).unwrap();
     for core in 0..2 {
         let outcome = router.forward(core, &flood, null());
-        assert_eq!((outcome.sent().len(), outcome.reason(69)), (50, "over-rate"));
+        // Half of the burst at once, then half of the rate for as long as the queue allows.
+        assert_eq!((outcome.sent().len(), outcome.reason(69)), (55, "over-rate"));
+        assert_eq!([49, 54].map(|at| outcome.0[at].0.delay_ns), [0, 100_000_000]);
     }
     assert!(Router::open(lab.nodes[0].dir(), 1).err().unwrap().contains("another router"));
     drop(router);

@@ -9,7 +9,7 @@ use fair_wire::Seconds;
 
 use crate::failure::Result;
 
-#[derive(Args)]
+#[derive(Args, Clone, Copy)]
 #[command(next_help_heading = "Options of every command")]
 pub(crate) struct Context {
     /// Print one JSON object on standard output

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fair_crypto::Digest;
 use fair_policy::{DefaultPolicy, Error as Refusal, MAX_LEN, Terms};
-use fair_wire::{CLOCK_TOLERANCE, Prefix, Seconds};
+use fair_wire::{Asn, CLOCK_TOLERANCE, Prefix, Seconds};
 
 use crate::folder::POLICIES;
 use crate::policies::{Entry, Shelf, Stage};
@@ -31,9 +31,18 @@ impl Node {
     /// The default policies that have not expired, this AS's own included: at most one for each
     /// destination.
     pub fn default_policies(&self, now: Seconds) -> Result<Vec<Stored>, Error> {
+        self.latest_defaults(None, now)
+    }
+
+    /// The default policy of `destination`, unless it has expired.
+    pub fn default_policy(&self, destination: Asn, now: Seconds) -> Result<Option<Stored>, Error> {
+        Ok(self.latest_defaults(Some(destination), now)?.pop())
+    }
+
+    fn latest_defaults(&self, of: Option<Asn>, now: Seconds) -> Result<Vec<Stored>, Error> {
         // There are two for a moment while one replaces the other.
         let mut latest = BTreeMap::new();
-        for stored in self.live(Stage::Default, now)? {
+        for stored in self.live(Stage::Default, of, now)? {
             let DefaultPolicy { destination, start, .. } = DefaultPolicy::parse(&stored.bytes)?;
             if latest.get(&destination).is_none_or(|(other, _)| *other < start) {
                 latest.insert(destination, (start, stored));

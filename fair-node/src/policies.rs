@@ -164,13 +164,18 @@ impl Node {
     /// The accepted policies that this AS is the source or the destination of. They include those
     /// yet to start, and expired ones that can still be protested under.
     pub fn policies(&self, now: Seconds) -> Result<Vec<Stored>, Error> {
-        self.live(Stage::Accepted, now)
+        self.live(Stage::Accepted, None, now)
     }
 
     /// This AS's grants whose acceptance has not come back, each under the id that its policy will
     /// have. The source may be using them already, so a router records for them too.
     pub fn grants(&self, now: Seconds) -> Result<Vec<Stored>, Error> {
-        self.live(Stage::Granted, now)
+        self.live(Stage::Granted, None, now)
+    }
+
+    /// Those of [`policies`](Self::policies) that lead to `destination`.
+    pub fn policies_to(&self, destination: Asn, now: Seconds) -> Result<Vec<Stored>, Error> {
+        self.live(Stage::Accepted, Some(destination), now)
     }
 
     /// How many grants and policies of `source` to this AS have not expired. No file is opened.
@@ -180,8 +185,16 @@ impl Node {
         Ok(entries.filter(|it| (it.source, it.destination) == ends && now < it.end).count())
     }
 
-    pub(crate) fn live(&self, stage: Stage, now: Seconds) -> Result<Vec<Stored>, Error> {
-        Shelf::list(&self.dir.join(POLICIES))?
-            .read(|entry| entry.stage == stage && entry.is_live(now))
+    pub(crate) fn live(
+        &self,
+        stage: Stage,
+        to: Option<Asn>,
+        now: Seconds,
+    ) -> Result<Vec<Stored>, Error> {
+        Shelf::list(&self.dir.join(POLICIES))?.read(|entry| {
+            entry.stage == stage
+                && entry.is_live(now)
+                && to.is_none_or(|to| to == entry.destination)
+        })
     }
 }

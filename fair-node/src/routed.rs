@@ -44,6 +44,13 @@ impl fmt::Display for LeftOut {
     }
 }
 
+/// A destination's prefixes, by the ASes on the way to them.
+#[derive(Default)]
+struct Sorted<'t> {
+    by_via: BTreeMap<&'t [Asn], Vec<Prefix>>,
+    left_out: Vec<(Prefix, LeftOut)>,
+}
+
 impl Node {
     /// The path from this AS through `via` to `destination`. An AS is flagged if it has a trusted
     /// identity, announces the community, or is in `cooperating`.
@@ -71,8 +78,49 @@ impl Node {
         if table.iter().all(|route| route.path.is_empty()) {
             return Ok(None);
         }
-        let (mut by_via, mut left_out) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
-        for prefix in self.candidates(&table, destination, wanted) {
+        let Sorted { mut by_via, mut left_out } = self.sort(&table, destination, wanted, now)?;
+        if by_via.len() > 1 && !wanted.is_empty() {
+            let cause = "those prefixes take different paths: make a request for each path";
+            return Err(Error::Invalid(cause.into()));
+        }
+        let most = by_via.iter().max_by_key(|(_, prefixes)| prefixes.len()).map(|(via, _)| *via);
+        let Some((via, prefixes)) = most.and_then(|via| by_via.remove_entry(via)) else {
+            return Err(none_will_do(destination, &left_out));
+        };
+        let destinations = normalise(prefixes);
+        left_out.extend(by_via.into_values().flatten().map(|other| (other, LeftOut::OtherPath)));
+        left_out.retain(|(prefix, _)| !covers(&destinations, *prefix));
+        Ok(Some(Routed { path: self.path(via, destination, &[])?, destinations, left_out }))
+    }
+
+    /// Every path by which `table` reaches `destination`, each with its own prefixes. Their
+    /// `left_out` is empty.
+    pub fn routes_to(
+        &self,
+        table: &RouteTable,
+        destination: Asn,
+        now: Seconds,
+    ) -> Result<Vec<Routed>, Error> {
+        let Sorted { by_via, left_out } = self.sort(table, destination, &[], now)?;
+        if by_via.is_empty() {
+            return Err(none_will_do(destination, &left_out));
+        }
+        let routed = |(via, prefixes)| {
+            let path = self.path(via, destination, &[])?;
+            Ok(Routed { path, destinations: normalise(prefixes), left_out: Vec::new() })
+        };
+        by_via.into_iter().map(routed).collect()
+    }
+
+    fn sort<'t>(
+        &self,
+        table: &'t RouteTable,
+        destination: Asn,
+        wanted: &[Prefix],
+        now: Seconds,
+    ) -> Result<Sorted<'t>, Error> {
+        let mut sorted = Sorted::default();
+        for prefix in self.candidates(table, destination, wanted) {
             let route = table.covering(ip_net(prefix)).next();
             let Some(via) = route.and_then(|route| self.via(route, destination)) else {
                 if wanted.is_empty() {
@@ -80,25 +128,12 @@ impl Node {
                 }
                 return Err(no_path(format!("{prefix} in {destination}")));
             };
-            match self.obstacle(&table, destination, prefix, now).filter(|_| wanted.is_empty()) {
-                Some(why) => left_out.push((prefix, why)),
-                None => by_via.entry(via).or_default().push(prefix),
+            match self.obstacle(table, destination, prefix, now).filter(|_| wanted.is_empty()) {
+                Some(why) => sorted.left_out.push((prefix, why)),
+                None => sorted.by_via.entry(via).or_default().push(prefix),
             }
         }
-        if by_via.len() > 1 && !wanted.is_empty() {
-            let cause = "those prefixes take different paths: make a request for each path";
-            return Err(Error::Invalid(cause.into()));
-        }
-        let most = by_via.iter().max_by_key(|(_, prefixes)| prefixes.len()).map(|(via, _)| *via);
-        let Some((via, prefixes)) = most.and_then(|via| by_via.remove_entry(via)) else {
-            return Err(left_out.first().map_or(no_path(destination), |(prefix, why)| {
-                Error::Invalid(format!("no prefix of {destination} will do; {prefix}: {why}"))
-            }));
-        };
-        let destinations = normalise(prefixes);
-        left_out.extend(by_via.into_values().flatten().map(|other| (other, LeftOut::OtherPath)));
-        left_out.retain(|(prefix, _)| !covers(&destinations, *prefix));
-        Ok(Some(Routed { path: self.path(via, destination, &[])?, destinations, left_out }))
+        Ok(sorted)
     }
 
     /// Refuses a path that leaves unflagged an AS which announces the community.
@@ -144,6 +179,12 @@ impl Node {
         let mut origins = table.within(ip_net(prefix)).filter_map(|route| route.origin);
         origins.find(|origin| *origin != asn).map(LeftOut::SharedWith)
     }
+}
+
+fn none_will_do(destination: Asn, left_out: &[(Prefix, LeftOut)]) -> Error {
+    left_out.first().map_or(no_path(destination), |(prefix, why)| {
+        Error::Invalid(format!("no prefix of {destination} will do; {prefix}: {why}"))
+    })
 }
 
 fn no_path(to: impl fmt::Display) -> Error {

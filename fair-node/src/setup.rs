@@ -28,12 +28,16 @@ pub struct NewRequest {
     pub sources: Vec<Prefix>,
     /// The destination's prefixes. Empty means all that are pinned, or else those of its ROAs.
     pub destinations: Vec<Prefix>,
+    /// Whether the last request to that destination is given up, if it has come to no policy. Its
+    /// tag is then used again, so that a grant on it is replaced rather than left behind.
+    pub supersedes_last: bool,
 }
 
 impl NewRequest {
     /// A request from now on, for all prefixes of both ends.
     pub fn new(path: Path, rate: Rate) -> Self {
-        Self { path, rate, start: None, tag: None, sources: Vec::new(), destinations: Vec::new() }
+        let (start, tag, sources, destinations, supersedes_last) = Default::default();
+        Self { path, rate, start, tag, sources, destinations, supersedes_last }
     }
 }
 
@@ -65,7 +69,15 @@ impl Node {
         let accepted = Shelf::list(&self.dir.join(POLICIES))?;
         let own =
             accepted.entries.iter().chain(&pending.entries).filter(|e| e.source == self.asn());
-        let tags = new.tag.map_or_else(|| by_last_use(own, path.destination()), |tag| vec![tag]);
+        let earlier = pending.entries.iter().filter(|it| it.destination == path.destination());
+        let is_unanswered = |request: &Entry| {
+            let channel = |it: &Entry| (it.source, it.destination, it.tag);
+            !accepted.entries.iter().any(|policy| channel(policy) == channel(request))
+        };
+        let last = earlier.max_by_key(|it| it.end).copied();
+        let last = last.filter(|last| new.supersedes_last && is_unanswered(last));
+        let any = || last.map(|it| it.tag).into_iter().chain(by_last_use(own, path.destination()));
+        let tags: Vec<_> = new.tag.map_or_else(|| any().collect(), |tag| vec![tag]);
         for tag in tags {
             let (rate, sources, destinations) = (new.rate, &*sources, &*destinations);
             let proposal = Proposal { path, start, tag, rate, sources, destinations };
@@ -73,7 +85,8 @@ impl Node {
             let request = Request::parse(&bytes)?;
             request.vet(&self.checker(now))?;
             if is_free(&request, &accepted)? {
-                return pending.put(Stage::Requested, &bytes, now, |_| false).map(|_| bytes);
+                pending.put(Stage::Requested, &bytes, now, |old| Some(*old) == last)?;
+                return Ok(bytes);
             }
         }
         Err(new
@@ -149,7 +162,7 @@ impl Node {
             shelf.read(move |entry| (entry.stage, entry.source, entry.tag) == key)
         };
         for other in same_tag(Stage::Accepted)? {
-            if other.id == id {
+            if other.id == id && stage == Stage::Accepted {
                 return Ok(id);
             } else if grant.clashes_with(&*Policy::parse(&other.bytes)?) {
                 return Err(Refusal::TagInUse(request.tag).into());

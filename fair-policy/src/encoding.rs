@@ -76,6 +76,12 @@ pub struct Signed {
     pub signature: Signature,
 }
 
+/// Whether `later` is the message `earlier` with more steps added.
+pub fn extends(later: &[u8], earlier: &[u8]) -> bool {
+    let hashed = later.get(UNHASHED..).zip(earlier.get(UNHASHED..));
+    hashed.is_some_and(|(later, earlier)| later.len() > earlier.len() && later.starts_with(earlier))
+}
+
 pub(crate) fn digest(label: Label, message: &[u8]) -> Digest {
     label.hash(&[message.get(UNHASHED..).unwrap_or_default()])
 }

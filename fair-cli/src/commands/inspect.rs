@@ -9,6 +9,7 @@ use fair_node::{Dossier, Error};
 use fair_policy::encoding::Kind;
 use fair_policy::{DefaultPolicy, Grant, Identity, Policy, Request};
 use fair_proof::{Protest, Verdict};
+use fair_tb::Bytes;
 
 use super::inspect_capture;
 use crate::context::Context;
@@ -18,7 +19,7 @@ use crate::{describe, progress};
 
 /// Explain a FAIR file or a capture
 ///
-/// It reads identities, requests, grants, policies, protests, verdicts, cases, and pcap and pcapng files.
+/// It reads identities, requests, grants, policies, protests, verdicts, cases, evidence, and pcap and pcapng files.
 /// It checks their form, not who signed them: that takes a node. A secret is never shown.
 #[derive(Args)]
 pub(crate) struct Inspect {
@@ -41,6 +42,9 @@ impl Inspect {
             let headline = "This is a secret key. It must not leave the AS, and is not shown.";
             return Ok(Output::new(headline).field("kind", "secret-key"));
         }
+        if start.starts_with(b"PAR1") {
+            return evidence(path);
+        }
         let kind = Kind::of(&start);
         let is_case = Dossier::is_one(&start);
         let whole = Cursor::new(start).chain(input);
@@ -53,6 +57,21 @@ impl Inspect {
         let (name, facts) = message(kind, whole).blame(path)?;
         Ok(Output::new(format!("This is {kind}.")).field("kind", name).and(facts))
     }
+}
+
+fn evidence(path: &Path) -> Result {
+    let seconds = fair_evidence::Reader::open(path)?.summary()?;
+    let rows = seconds.iter().map(|(second, volume)| {
+        Output::default()
+            .fact("source", second.source)
+            .fact("tag", second.tag)
+            .fact("time", second.time)
+            .fact("packets", volume.packets)
+            .fact("bytes", Bytes(volume.bytes))
+            .fact("bad_icv_bytes", Bytes(volume.bad_icv_bytes))
+            .fact("shapes", volume.shapes)
+    });
+    Ok(Output::new("This is evidence.").field("kind", "evidence").table("seconds", rows))
 }
 
 fn case(input: impl Read) -> std::result::Result<Output, Error> {

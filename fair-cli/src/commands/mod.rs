@@ -1,5 +1,6 @@
 //! The subcommands, each in a file of its own.
 
+mod agent;
 mod demo;
 mod evidence;
 mod forward;
@@ -49,6 +50,7 @@ pub(crate) enum Command {
     /// List and lift this AS's penalties
     #[command(subcommand)]
     Suspects(suspects::Command),
+    Agent(agent::Agent),
     Reputation(reputation::Reputation),
     Status(status::Status),
     Inspect(inspect::Inspect),
@@ -71,6 +73,7 @@ impl Command {
             Self::Evidence(command) => command.run(context),
             Self::Protest(command) => command.run(context),
             Self::Suspects(command) => command.run(context),
+            Self::Agent(command) => command.run(context),
             Self::Reputation(command) => command.run(context),
             Self::Status(command) => command.run(),
             Self::Inspect(command) => command.run(context),

@@ -84,6 +84,11 @@ impl Init {
 }
 
 fn check(node: &Node, now: Seconds) -> Result {
+    fair_agent::check(node)?;
+    fair_archive::Archive::open(node)?;
+    if node.dir().join(fair_router::FILE).exists() {
+        fair_router::Loader::open(node.dir(), now)?;
+    }
     let warnings = node.check(now)?;
     let output = Output::new(format!("The node in {} can be read.", node.dir().display()))
         .fact("asn", node.asn())

@@ -1,12 +1,16 @@
 //! `fair suspects`.
 
+use std::path::PathBuf;
+
 use clap::Subcommand;
+use fair_agent::Format;
 use fair_node::Penalty;
 use fair_wire::Asn;
 
 use crate::context::{Context, NodeArg};
 use crate::fact::Short;
 use crate::failure::{Failure, Result};
+use crate::files::MessageFile;
 use crate::output::Output;
 
 #[derive(Subcommand)]
@@ -20,12 +24,31 @@ pub(crate) enum Command {
         /// The source AS
         source: Asn,
     },
+    /// Write the penalties as filters for equipment that knows nothing of FAIR
+    ///
+    /// Elements of the nftables sets time out, counting from when the file is loaded. FlowSpec rules
+    /// stay until a later file replaces them, which the agent can see to.
+    Export {
+        #[command(flatten)]
+        node: NodeArg,
+        /// nft for nftables sets; bird or bird-drop for FlowSpec rules that mark or drop
+        #[arg(long)]
+        format: Format,
+        /// The file to write
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+    },
 }
 
 impl Command {
     pub(crate) fn run(self, context: &Context) -> Result {
         match self {
             Self::List(node) => Ok(table("suspects", node.open()?.penalties(context.now())?)),
+            Self::Export { node, format, output } => {
+                let text = fair_agent::export(&node.open()?, format, context.now())?;
+                MessageFile::create(&output)?.write(text.as_bytes())?;
+                Ok(Output::new(format!("Wrote {}.", output.display())))
+            }
             Self::Lift { node, source } => match node.open()?.lift(source, context.now())? {
                 none if none.is_empty() => {
                     Err(Failure::new(format!("{source} has no penalty: see `fair suspects list`")))

@@ -1,11 +1,14 @@
 //! The `fair` command, run as users run it.
 
+mod agents;
 mod demo;
 #[path = "../../../fair-node/tests/node/flood.rs"]
 mod flood;
 mod internet;
 mod lab;
 mod life;
+#[path = "../../../fair-agent/tests/agent/net.rs"]
+mod net;
 mod overhead;
 mod shell;
 mod usage;

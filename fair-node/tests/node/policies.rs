@@ -77,6 +77,18 @@ fn requests_take_the_least_recently_used_tag() {
 }
 
 #[test]
+fn attempts_that_fail_after_the_grant_leave_only_one_behind() {
+    let world = World::new();
+    let mut again = world.asking();
+    again.supersedes_last = true;
+    let [.., last] = [0, 1, 2, 3].map(|at| world.granted(&again, START.plus(at), DAY));
+    assert_eq!(world.destination.count_granted(Asn(64496), START).unwrap(), 1);
+    assert_eq!(tag_of(&world.source.accept(&last, START.plus(5)).unwrap()), 1);
+    let next = world.source.request(&again, START.plus(6)).unwrap();
+    assert_eq!(Request::parse(&next).unwrap().tag, Tag(2));
+}
+
+#[test]
 fn of_racing_acceptances_with_one_tag_one_wins() {
     let world = World::new();
     let request = world.endorsed(&world.asking(), START);

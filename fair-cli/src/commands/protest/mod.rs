@@ -2,12 +2,14 @@
 
 mod build;
 pub(super) mod conclude;
+mod pending;
 mod report;
 mod verify;
 
 use clap::Subcommand;
+use fair_agent::Pending;
 
-use crate::context::Context;
+use crate::context::{Context, NodeArg};
 use crate::failure::Result;
 
 #[derive(Subcommand)]
@@ -15,6 +17,12 @@ pub(crate) enum Command {
     Build(build::Build),
     Verify(verify::Verify),
     Conclude(conclude::Conclude),
+    /// List the protests that the agent has built, and that wait for approval
+    Pending(NodeArg),
+    /// Have the agent send the waiting protests against a source
+    Approve(pending::Decide),
+    /// Throw away the waiting protests against a source
+    Dismiss(pending::Decide),
     Report(report::Report),
 }
 
@@ -24,6 +32,9 @@ impl Command {
             Self::Build(command) => command.run(context),
             Self::Verify(command) => command.run(context),
             Self::Conclude(command) => command.run(context),
+            Self::Pending(node) => pending::table(&Pending::list(&node.open()?)?),
+            Self::Approve(command) => command.run("The agent will send:", Pending::approve),
+            Self::Dismiss(command) => command.run("Thrown away:", Pending::dismiss),
             Self::Report(command) => command.run(context),
         }
     }

@@ -1,0 +1,120 @@
+//! Starting and stopping an agent's threads.
+
+use std::fs::{self, File};
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use fair_archive::Archive;
+use fair_files::At;
+use fair_node::{Error, Node};
+use fair_wire::Seconds;
+
+use crate::duties::{self, Duty};
+use crate::http::{self, Server};
+use crate::outbox::FOLDER;
+use crate::settings::Settings;
+use crate::state::{Current, State};
+
+const TICK: Duration = Duration::from_millis(200);
+const TICK_AFTER_FAILURE: Duration = Duration::from_secs(2);
+
+/// A running agent. Dropping it stops it.
+#[derive(Debug)]
+pub struct Agent {
+    address: SocketAddr,
+    threads: Vec<JoinHandle<()>>,
+    /// Each thread ends when its sender is dropped.
+    duties: Vec<mpsc::Sender<()>>,
+    server: Option<tokio::sync::oneshot::Sender<()>>,
+    _only_one: File,
+}
+
+/// Checks a node's `[agent]` settings, and the TLS files that they name.
+pub fn check(node: &Node) -> Result<(), Error> {
+    http::check_tls(node.dir(), &Settings::load(node)?)
+}
+
+impl Agent {
+    /// Starts the agent of the node in `dir`. `log` gets one printable line for each event.
+    pub fn start(
+        dir: &Path,
+        clock: impl Fn() -> Seconds + Send + Sync + 'static,
+        log: impl Fn(&str) + Send + Sync + 'static,
+    ) -> Result<Self, Error> {
+        let node = Node::open(dir)?;
+        let (settings, only_one) = (Settings::load(&node)?, claim(dir)?);
+        Archive::open(&node)?;
+        let state = Arc::new(State::new(Current { node, settings }, clock, log)?);
+        let current = state.current()?;
+        let server = Server::bind(&current)?;
+        // Before the first request, so that no source is told that there is none.
+        duties::publish_default(&state, &current)?;
+
+        let (stop, stopped) = tokio::sync::oneshot::channel();
+        let mut agent = Self {
+            address: server.address(),
+            threads: Vec::new(),
+            duties: Vec::new(),
+            server: Some(stop),
+            _only_one: only_one,
+        };
+        state.log(format!("{} is listening on {}", current.node.asn(), agent.address));
+        for (name, duty) in duties::all() {
+            let (state, (stop, stopped)) = (state.clone(), mpsc::channel());
+            agent.duties.push(stop);
+            agent.spawn(name, move || repeat(name, duty, &state, &stopped)).at(dir)?;
+        }
+        agent.spawn("http", move || server.run(state, stopped)).at(dir)?;
+        Ok(agent)
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Whether all its threads are still at work. If not, start it again.
+    pub fn is_running(&self) -> bool {
+        !self.threads.iter().any(JoinHandle::is_finished)
+    }
+
+    fn spawn(&mut self, name: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
+        thread::Builder::new().name(name.into()).spawn(work).map(|it| self.threads.push(it))
+    }
+}
+
+impl Drop for Agent {
+    fn drop(&mut self) {
+        (self.duties, self.server) = Default::default();
+        self.threads.drain(..).for_each(|thread| drop(thread.join()));
+    }
+}
+
+fn claim(dir: &Path) -> Result<File, Error> {
+    let folder = dir.join(FOLDER);
+    fs::create_dir_all(&folder).at(&folder)?;
+    let path = folder.join(".lock");
+    let file = File::create(&path).at(&path)?;
+    file.try_lock().map_err(|_| "another agent is running on this node").at(dir)?;
+    Ok(file)
+}
+
+fn repeat(name: &str, mut duty: Box<dyn Duty>, state: &Arc<State>, stopped: &mpsc::Receiver<()>) {
+    let mut last_failure = None;
+    loop {
+        let done = state.current().map_err(Into::into).and_then(|now| duty.tick(state, &now));
+        let failure = done.err().map(|failure| failure.to_string());
+        if let Some(new) = failure.as_ref().filter(|_| failure != last_failure) {
+            state.log(format!("{name}: {new}"));
+        }
+        let pause = if failure.is_some() { TICK_AFTER_FAILURE } else { TICK };
+        last_failure = failure;
+        if stopped.recv_timeout(pause) != Err(RecvTimeoutError::Timeout) {
+            return;
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! What an agent does for each request. Who sent it plays no part: only signatures count.
+
+use std::io::Read;
+
+use fair_node::{Dossier, Utc};
+use fair_policy::{Error as Message, Policy, Request};
+use fair_proof::Protest;
+use fair_wire::Seconds;
+use hyper::StatusCode;
+
+use crate::http::Refusal;
+use crate::state::{State, locked};
+
+/// A request whose start is more seconds ago than this is taken for a replay.
+const REQUEST_AGE: u32 = 300;
+
+pub(crate) type Answer = Result<Vec<u8>, Refusal>;
+
+pub(crate) fn default_policy(state: &State, _: &[u8]) -> Answer {
+    let node = &state.current()?.node;
+    let none = || Refusal::new(StatusCode::NOT_FOUND, "this AS publishes no default policy");
+    Ok(node.default_policy(node.asn(), state.now())?.ok_or_else(none)?.bytes)
+}
+
+pub(crate) fn endorse(state: &State, body: &[u8]) -> Answer {
+    let now = state.now();
+    refuse_stale(&Request::parse(body)?, now)?;
+    Ok(state.current()?.node.endorse(body, now)?)
+}
+
+pub(crate) fn grant(state: &State, body: &[u8]) -> Answer {
+    let (current, now, request) = (state.current()?, state.now(), Request::parse(body)?);
+    let (node, source) = (&current.node, request.path.source());
+    refuse_stale(&request, now)?;
+    // First, so that a stranger learns nothing of the rules.
+    request.verify(&node.checker(now))?;
+    let no_rule =
+        || Refusal::new(StatusCode::FORBIDDEN, format!("no policy is granted to {source}"));
+    let rules = current.settings.destination.as_ref().ok_or_else(no_rule)?;
+    let mut terms = rules
+        .grant
+        .iter()
+        .find(|rule| rule.is_for(source))
+        .ok_or_else(no_rule)?
+        .terms(request.start);
+    terms.limit.rate = terms.limit.rate.min(request.rate);
+
+    let _alone = locked(&state.granting);
+    if node.count_granted(source, now)? >= rules.max_policies {
+        let text = format!("{source} has the most policies that are granted at a time");
+        return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, text));
+    }
+    let grant = node.grant(body, &terms, now)?;
+    state.log(format!("granted {source} {} under tag {}", terms.limit.rate, request.tag.0));
+    Ok(grant)
+}
+
+pub(crate) fn install(state: &State, body: &[u8]) -> Answer {
+    let (node, policy) = (&state.current()?.node, Policy::parse(body)?);
+    let path = &policy.request.path;
+    if path.destination() != node.asn() {
+        return Err(Message::NotAddressee(path.destination()).into());
+    }
+    let id = node.install(body, state.now())?;
+    state.log(format!("installed policy {id:.16}: {path}"));
+    Ok(Vec::new())
+}
+
+/// Checks a protest's head, given the length of the whole. If it has been answered, gives that
+/// verdict, so that a replay costs no pass over the records.
+pub(crate) fn screen(state: &State, head: &[u8], len: u64) -> Result<Option<Vec<u8>>, Refusal> {
+    let (node, protest) = (&state.current()?.node, Protest::parse(head)?);
+    protest.policy.request.path.slot(node.asn())?;
+    protest.verify(&node.checker(state.now()))?;
+    if len != head.len() as u64 + protest.body.len {
+        return Err(Refusal::new(StatusCode::BAD_REQUEST, "its length is not the signed one"));
+    }
+    let dossier = node.dossier(protest.id())?;
+    Ok(dossier.and_then(|it| it.verdict_of(node.asn()).map(|verdict| verdict.to_bytes().into())))
+}
+
+pub(crate) fn verify(state: &State, protest: impl Read) -> Answer {
+    let verified = state.current()?.node.verify(protest, state.now())?;
+    let (protest, finding) = (Protest::parse(&verified.head)?, verified.finding);
+    let (id, source) = (protest.id(), protest.policy.request.path.source());
+    let flagged =
+        verified.penalty.map(|penalty| format!("; flagging until {}", Utc(penalty.until)));
+    let (verdict, flagged) = (finding.verdict(), flagged.unwrap_or_default());
+    state.log(format!(
+        "verdict on protest {id:.16} against {source}: {verdict}, {finding}{flagged}"
+    ));
+    Ok(verified.verdict)
+}
+
+pub(crate) fn conclude(state: &State, body: &[u8]) -> Answer {
+    let (node, dossier) = (&state.current()?.node, Dossier::parse(body)?);
+    let protest = dossier.protest()?;
+    let path = &protest.policy.request.path;
+    if path.source() != node.asn() {
+        path.slot(node.asn())?;
+    }
+    let conclusion = node.conclude_head(&protest, dossier.verdicts(), state.now())?;
+    log_conclusion(state, &dossier, conclusion.outcome)?;
+    Ok(Vec::new())
+}
+
+pub(crate) fn log_conclusion(
+    state: &State,
+    dossier: &Dossier,
+    outcome: fair_proof::Outcome,
+) -> Result<(), fair_proof::Error> {
+    let protest = dossier.protest()?;
+    let (id, path) = (protest.id(), &protest.policy.request.path);
+    let (source, have, all) = (path.source(), dossier.verdicts().len(), path.transits().count());
+    state.log(format!(
+        "conclusion on protest {id:.16} against {source}: {outcome}, from {have} of {all} verdicts"
+    ));
+    Ok(())
+}
+
+fn refuse_stale(request: &Request<'_>, now: Seconds) -> Result<(), Refusal> {
+    let text = "the request started more than 5 minutes ago: make a new one";
+    let is_fresh = now <= request.start.plus(REQUEST_AGE);
+    is_fresh.then_some(()).ok_or_else(|| Refusal::new(StatusCode::GONE, text))
+}

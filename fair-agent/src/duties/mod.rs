@@ -1,0 +1,51 @@
+//! What an agent does unasked. Each duty has a thread, and is called several times a second.
+
+mod courier;
+mod demand;
+mod exporter;
+mod lookout;
+mod negotiate;
+mod source;
+mod upkeep;
+
+use std::sync::Arc;
+
+pub(crate) use upkeep::publish_default;
+
+use crate::state::{Current, Failure, State};
+
+pub(crate) trait Duty: Send {
+    fn tick(&mut self, state: &Arc<State>, current: &Arc<Current>) -> Result<(), Failure>;
+}
+
+/// Each with the name that its failures are logged under.
+pub(crate) fn all() -> [(&'static str, Box<dyn Duty>); 5] {
+    [
+        ("policies", Box::<source::Source>::default()),
+        ("evidence", Box::<lookout::Lookout>::default()),
+        ("protests", Box::<courier::Courier>::default()),
+        ("filters", Box::<exporter::Exporter>::default()),
+        ("upkeep", Box::<upkeep::Upkeep>::default()),
+    ]
+}
+
+/// A value that is made again whenever the node has been read again.
+struct Derived<T>(Option<(Arc<Current>, T)>);
+
+impl<T> Default for Derived<T> {
+    fn default() -> Self {
+        Self(None)
+    }
+}
+
+impl<T> Derived<T> {
+    fn get(
+        &mut self,
+        current: &Arc<Current>,
+        make: impl FnOnce() -> Result<T, Failure>,
+    ) -> Result<&mut T, Failure> {
+        let kept = self.0.take().filter(|(from, _)| Arc::ptr_eq(from, current));
+        let value = kept.map_or_else(make, |(_, value)| Ok(value))?;
+        Ok(&mut self.0.insert((current.clone(), value)).1)
+    }
+}

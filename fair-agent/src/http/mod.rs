@@ -1,0 +1,15 @@
+//! HTTP between agents: one request a connection, each body a FAIR message as it is.
+
+mod body;
+mod client;
+mod gate;
+mod refusal;
+mod routes;
+mod server;
+mod tls;
+
+pub(crate) use client::{Client, address_of};
+pub(crate) use refusal::Refusal;
+pub(crate) use routes::Route;
+pub(crate) use server::Server;
+pub(crate) use tls::check as check_tls;

@@ -1,0 +1,169 @@
+//! The `[agent]` table of `node.toml`.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use fair_files::settings::{self, Text};
+use fair_node::{Error, Node, Span};
+use fair_policy::{MAX_VALIDITY, Terms};
+use fair_tb::{Bytes, Limit, Rate};
+use fair_wire::{Asn, Seconds, Shapes};
+use serde::Deserialize;
+
+use crate::Format;
+
+const PORT: u16 = 7253;
+/// Less would leave no time to renew.
+const MIN_VALIDITY: Span = Span(10);
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Settings {
+    pub(crate) listen: SocketAddr,
+    pub(crate) certificate: Option<PathBuf>,
+    pub(crate) key: Option<PathBuf>,
+    pub(crate) authorities: Option<PathBuf>,
+    pub(crate) timeout: Text<Span>,
+    pub(crate) requests_per_second: u32,
+    pub(crate) max_protest: Text<Bytes>,
+    pub(crate) source: Option<Source>,
+    pub(crate) destination: Option<Destination>,
+    pub(crate) filter: Vec<Filter>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, PORT).into(),
+            certificate: None,
+            key: None,
+            authorities: None,
+            timeout: Text(Span(5)),
+            requests_per_second: 50,
+            max_protest: Text(Bytes(4_000_000_000)),
+            source: None,
+            destination: None,
+            filter: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Source {
+    pub(crate) rate: Text<Rate>,
+    #[serde(default)]
+    pub(crate) always: Vec<Text<Asn>>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Destination {
+    pub(crate) protest: Protesting,
+    pub(crate) pause: Text<Span>,
+    pub(crate) look_back: Text<Span>,
+    pub(crate) max_policies: usize,
+    pub(crate) default: Option<Rule>,
+    pub(crate) grant: Vec<Rule>,
+}
+
+impl Default for Destination {
+    fn default() -> Self {
+        Self {
+            protest: Protesting::Automatic,
+            pause: Text(Span(60)),
+            look_back: Text(Span(600)),
+            max_policies: 16,
+            default: None,
+            grant: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Protesting {
+    Automatic,
+    Approve,
+    Never,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Rule {
+    /// `None` is every trusted AS.
+    sources: Option<Vec<Text<Asn>>>,
+    cir: Text<Rate>,
+    cbs: Text<Bytes>,
+    valid_for: Option<Text<Span>>,
+    #[serde(default)]
+    forbid: Text<Shapes>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Filter {
+    pub(crate) format: Text<Format>,
+    pub(crate) path: PathBuf,
+    #[serde(default)]
+    pub(crate) then: Vec<String>,
+}
+
+impl Rule {
+    pub(crate) fn is_for(&self, source: Asn) -> bool {
+        self.sources.as_ref().is_none_or(|sources| sources.contains(&Text(source)))
+    }
+
+    pub(crate) fn valid_for(&self) -> Span {
+        self.valid_for.map_or(Span(86_400), |span| span.0)
+    }
+
+    pub(crate) fn terms(&self, start: Seconds) -> Terms {
+        let limit = Limit { rate: self.cir.0, burst: self.cbs.0 };
+        Terms { expiry: start.plus(self.valid_for().0), limit, forbidden: self.forbid.0 }
+    }
+}
+
+impl Settings {
+    pub(crate) fn load(node: &Node) -> Result<Self, Error> {
+        #[derive(Deserialize)]
+        struct File {
+            #[serde(default)]
+            agent: Settings,
+        }
+        let path = node.settings_path();
+        // The node has checked the version.
+        let agent = settings::load::<File>(&path, u32::MAX)?.agent;
+        match agent.fault(node) {
+            Some(fault) => Err(fair_files::Error::new(&path, format!("[agent]: {fault}")).into()),
+            None => Ok(agent),
+        }
+    }
+
+    fn fault(&self, node: &Node) -> Option<&'static str> {
+        let destination = self.destination.as_ref();
+        let default = destination.and_then(|it| it.default.as_ref());
+        let mut rules = destination.into_iter().flat_map(|it| &it.grant).chain(default);
+        let is_zero = self.timeout.0 == Span(0)
+            || self.requests_per_second == 0
+            || self.source.as_ref().is_some_and(|source| source.rate.0 == Rate(0))
+            || destination.is_some_and(|it| it.look_back.0 == Span(0))
+            || rules.clone().any(|rule| rule.cir.0 == Rate(0) || rule.cbs.0 == Bytes(0));
+        if is_zero {
+            Some(
+                "`timeout`, `requests_per_second`, `rate`, `look_back`, `cir` and `cbs` cannot be 0",
+            )
+        } else if node.prefixes().is_empty() && (self.source.is_some() || default.is_some()) {
+            Some("a source and a default policy need the node's own `prefixes`")
+        } else if self.certificate.is_some() != self.key.is_some() {
+            Some("TLS needs both `certificate` and `key`")
+        } else if default.is_some_and(|rule| rule.sources.is_some()) {
+            Some("the default policy is for every source: take out its `sources`")
+        } else if rules.any(|rule| !(MIN_VALIDITY..=Span(MAX_VALIDITY)).contains(&rule.valid_for()))
+        {
+            Some("`valid_for` must be from 10s to 31d")
+        } else {
+            None
+        }
+    }
+}

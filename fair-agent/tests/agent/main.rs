@@ -1,0 +1,10 @@
+//! Agents that talk to each other on loopback.
+
+mod filters;
+#[path = "../../../fair-node/tests/node/flood.rs"]
+mod flood;
+mod net;
+mod protests;
+mod refusals;
+mod running;
+mod setup;

@@ -3,7 +3,8 @@
 use std::process::{Command, ExitCode};
 
 const OLDEST: &str = "22.11";
-const SOURCES: [&str; 4] = ["shim/eal.c", "shim/linux.c", "shim/packet.c", "shim/port.c"];
+const SOURCES: [&str; 5] =
+    ["shim/eal.c", "shim/fanout.c", "shim/linux.c", "shim/packet.c", "shim/port.c"];
 
 fn main() -> ExitCode {
     println!("cargo::rerun-if-changed=shim");
@@ -20,6 +21,10 @@ fn main() -> ExitCode {
         build.flag(flag);
     }
     build.files(SOURCES).std("gnu11").define("_GNU_SOURCE", None).compile("fair_shim");
+    // DPDK loads its drivers at run time, and they must find the definition in fanout.c.
+    println!(
+        "cargo::rustc-link-arg-bins=-Wl,--undefined=setsockopt,--export-dynamic-symbol=setsockopt"
+    );
     // After the shim, because the linker keeps only the libraries that something has asked for.
     match pkg_config::probe_library("libdpdk") {
         Ok(_) => ExitCode::SUCCESS,

@@ -1,5 +1,7 @@
 //! Which core polls which queue.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Result, anyhow, ensure};
 use fair_router::{Config, Place};
 
@@ -46,6 +48,13 @@ impl Layout {
             sender: senders.binary_search(&core).ok().map(|at| (at as u32, senders.len() as u32)),
         };
         Ok(Self { cores: (0..lcores.len()).map(place).collect(), ports })
+    }
+
+    /// How many cores poll other ports than this one, and so send on it.
+    pub(super) fn feeders(&self, port: usize) -> u64 {
+        let others = self.ports.iter().enumerate().filter(|(at, _)| *at != port);
+        let cores: BTreeSet<_> = others.flat_map(|(_, other)| &other.pollers).collect();
+        (if cores.is_empty() { self.cores.len() } else { cores.len() }) as u64
     }
 }
 
@@ -133,7 +142,7 @@ mod tests {
         let layout = plan("", [nic(0, 1, 64), nic(1, 0, 64)], &[0, 0, 1, 1]).unwrap();
         assert_eq!(layout.ports[0].pollers, [2, 3]);
         assert_eq!(layout.ports[1].pollers, [0, 1]);
-        assert_eq!(layout.ports[0].settings.tx_queues, 4);
+        assert_eq!((layout.ports[0].settings.tx_queues, layout.feeders(0)), (4, 2));
         assert_eq!(senders(&layout), [None, None, Some((0, 2)), Some((1, 2))]);
     }
 

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow};
 use fair_router::Config;
+use fair_tb::Rate;
 use fair_wire::ethernet::Mac;
 
 use super::Layout;
@@ -27,8 +28,8 @@ pub(crate) struct Ports {
 /// One core's part of the ports.
 pub(crate) struct Wiring {
     pub(crate) inputs: Vec<(u16, RxQueue)>,
-    /// One for each port.
-    pub(crate) outputs: Vec<Transmitter>,
+    /// One for each port, with this core's part of the port's rate.
+    pub(crate) outputs: Vec<(Transmitter, Option<Rate>)>,
     /// For the frames that it makes.
     pub(crate) pool: Pool,
 }
@@ -59,7 +60,8 @@ impl Ports {
                 cores[core].inputs.push((at, queue));
             }
             let transmitters = transmitters(tx, cores.len());
-            cores.iter_mut().zip(transmitters).for_each(|(core, it)| core.outputs.push(it));
+            let rate = port.rate.map(|rate| Rate(rate.0.div_ceil(layout.feeders(at.into()))));
+            cores.iter_mut().zip(transmitters).for_each(|(core, it)| core.outputs.push((it, rate)));
         }
         Ok((ports, cores))
     }

@@ -63,8 +63,8 @@ impl Worker {
     pub(crate) fn new(kit: Kit) -> Self {
         let Kit { core, wiring, clock, evidence, unresolved, to_kernel, from_kernel } = kit;
         let config = &core.snapshot().config;
-        let outputs = wiring.outputs.into_iter().zip(&config.ports).map(|(transmitter, port)| {
-            Output::new(transmitter, config.machine.queue_length as usize, port.rate)
+        let outputs = wiring.outputs.into_iter().map(|(transmitter, rate)| {
+            Output::new(transmitter, config.machine.queue_length as usize, rate)
         });
         Self {
             outputs: outputs.collect(),

@@ -21,6 +21,8 @@ use crate::worker::{Board, Clock};
 const TICK: Duration = Duration::from_millis(20);
 /// How often the node's folder is looked at.
 const LOOK_EVERY: Duration = Duration::from_millis(100);
+/// How often expired channels and penalties are cleared out. They stop counting on time anyway.
+const TIDY_EVERY: Duration = Duration::from_secs(30);
 const SECOND: Duration = Duration::from_secs(1);
 /// How many unknown neighbours a core may name in one tick.
 const UNRESOLVED: usize = 32;
@@ -79,11 +81,16 @@ impl Control {
 
     pub(crate) fn run(mut self, board: &Board, hang_up: &AtomicBool, reloads: &Mutex<Reloads>) {
         let (mut look, mut seek) = (Every::new(LOOK_EVERY), Every::new(SECOND));
-        let mut retired = Vec::new();
+        let (mut tidy, mut retired) = (Every::new(TIDY_EVERY), Vec::new());
         while !board.is_stopping() {
             let is_asked = hang_up.swap(false, Ordering::Relaxed);
             let has_changed = (is_asked || look.is_due()) && self.loader.changed();
-            let reread = (is_asked || has_changed).then(|| self.reread());
+            if has_changed {
+                self.let_settle();
+            }
+            let has_expired =
+                tidy.is_due() && self.loader.has_expired(self.clock.now().unix.second());
+            let reread = (is_asked || has_changed || has_expired).then(|| self.reread());
             if self.follow_kernel() | matches!(reread, Some(Ok(()))) {
                 retired.push(board.publish(self.snapshot()));
             }
@@ -106,6 +113,17 @@ impl Control {
             }
             wanted.into_iter().for_each(|(link, address)| kernel.resolve(link, address));
             kernel.wait(TICK);
+        }
+    }
+
+    /// Gives an editor that writes in place a moment to finish: half a file can be a valid one.
+    fn let_settle(&mut self) {
+        const MOST_TICKS: usize = 10;
+        for _ in 0..MOST_TICKS {
+            thread::sleep(TICK);
+            if !self.loader.changed() {
+                return;
+            }
         }
     }
 

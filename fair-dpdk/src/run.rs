@@ -56,8 +56,9 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let first_second = lease.first_second(clock.now().unix.second());
     if board.snapshot().is_source() {
         await_turn(first_second, clock.now().unix, options, &layout);
+        // A full disk is no reason for any other router not to start.
+        lease.renew(Seconds(0))?;
     }
-    lease.renew(Seconds(0))?;
 
     let reloads = Mutex::default();
     let monitor = Monitor::new(asn, &eal, &ports.running, &board, &recorder, &taps, &reloads);

@@ -75,6 +75,10 @@ impl Slots {
         })
     }
 
+    pub(crate) fn has_expired(&self, now: Seconds) -> bool {
+        self.live().any(|place| is_over(self.slots[place].expiry, now))
+    }
+
     /// The places that are in use.
     pub(crate) fn live(&self) -> impl ExactSizeIterator<Item = usize> {
         self.places.values().map(|place| *place as usize)

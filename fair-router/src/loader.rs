@@ -121,6 +121,12 @@ impl Loader {
         self.watch.changed()
     }
 
+    /// Whether it holds a channel or a penalty that reading the node again would leave out.
+    pub fn has_expired(&self, now: Seconds) -> bool {
+        self.suspects.iter().any(|suspect| suspect.until <= now)
+            || [&self.book.outgoing, &self.book.incoming].iter().any(|slots| slots.has_expired(now))
+    }
+
     /// Reads the node again. If anything is wrong with it, all stays as it was.
     pub fn reread(&mut self, now: Seconds) -> Result<(), Error> {
         let (node, config) = (Node::open(&self.dir)?, Config::load(&self.dir)?);

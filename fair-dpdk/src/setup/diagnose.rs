@@ -11,6 +11,10 @@ use crate::kernel::{Interface, Netlink};
 
 const HUGE_PAGES: &str = "there are not enough huge pages: reserve and mount them with \
     `dpdk-hugepages.py --setup 2G`, or try it out with `--no-huge -m 1024`";
+const CHECK_DEVICES: &str = "check each --vdev and -a, and the files and interfaces that they name";
+
+/// What fits `af_packet`'s default frame of 2048 bytes, beside the kernel's own header.
+const AF_PACKET_MTU: u16 = 1960;
 
 /// Something that does not keep the router from starting.
 #[derive(Debug)]
@@ -31,7 +35,7 @@ pub(super) fn eal(error: &io::Error, complaints: &[String]) -> String {
     } else if said(&["hugepage", "cannot init memory", "not enough memory"]) {
         HUGE_PAGES.into()
     } else if said(&["cannot probe"]) {
-        format!("{first}: check each --vdev and -a, and the files and interfaces that they name")
+        format!("{first}: {CHECK_DEVICES}")
     } else {
         format!("{first}: check the arguments after `--`")
     }
@@ -40,22 +44,21 @@ pub(super) fn eal(error: &io::Error, complaints: &[String]) -> String {
 /// Why DPDK has no such port, where it has those `found`.
 pub(super) fn no_port(port: &Port, found: &[String]) -> String {
     let found = if found.is_empty() { "none".into() } else { format!("only {}", found.join(", ")) };
-    let bind = match &unbound_nics(Path::new("/sys/bus/pci/devices"))[..] {
-        [] => "bind a NIC with `dpdk-devbind.py --bind vfio-pci ADDRESS`".into(),
-        nics => format!(
-            "bind a NIC that the kernel does not need with `dpdk-devbind.py --bind vfio-pci \
-             ADDRESS` (not bound: {})",
-            nics.join(", ")
-        ),
+    let fix = match Eal::take_complaints().first() {
+        Some(said) if said.contains("mmap failed") => {
+            format!("{said}: raise `ulimit -l`, or lower framecnt= in its --vdev")
+        }
+        Some(said) => format!("{said}: {CHECK_DEVICES}"),
+        None => {
+            let unbound = unbound_nics(Path::new("/sys/bus/pci/devices")).join(", ");
+            let unbound = if unbound.is_empty() { "none" } else { &unbound };
+            format!(
+                "add a --vdev, or bind a NIC that the kernel does not need with `dpdk-devbind.py \
+                 --bind vfio-pci ADDRESS` (not bound: {unbound})"
+            )
+        }
     };
-    let said = Eal::take_complaints().into_iter().next().map(|line| format!(" ({line})"));
-    format!(
-        "port `{}` needs DPDK port {}, but DPDK found {found}{}: {bind}, add a --vdev, or change \
-         its `id`",
-        port.name,
-        port.id,
-        said.unwrap_or_default()
-    )
+    format!("port `{}` needs DPDK port {}, but DPDK found {found}: {fix}", port.name, port.id)
 }
 
 /// The PCI addresses of Ethernet devices that DPDK cannot drive as they are.
@@ -127,8 +130,14 @@ pub(crate) fn ports(config: &Config, layout: &Layout) -> Vec<Finding> {
             let shortage = format!("too few queues, {queues} for {cores} cores, which take turns");
             find(false, format!("{shortage}: {fix}, or name fewer cores in -l"));
         }
+        let Device { driver, arguments, .. } = &plan.device;
+        if driver == "net_af_packet" && port.mtu > AF_PACKET_MTU && !arguments.contains("framesz=")
+        {
+            let fix = "add framesz=9216,blocksz=36864 to its --vdev for an MTU of 9000";
+            find(true, format!("the driver cuts frames short: {fix}"));
+        }
         // Other drivers that share an interface with the kernel get their frames before it does.
-        if matches!(&*plan.device.driver, "net_af_packet" | "net_af_xdp" | "net_pcap")
+        if matches!(&**driver, "net_af_packet" | "net_af_xdp" | "net_pcap")
             && let Some(own) = interfaces.iter().find(|it| Some(it.index) == plan.device.interface)
         {
             interface(port, own, &interfaces).into_iter().for_each(|text| find(true, text));

@@ -1,0 +1,57 @@
+//! `router.toml`.
+
+use fair_forward::Side;
+use fair_router::{Config, Listen};
+use fair_wire::Asn;
+
+const SAMPLE: &str = include_str!("../samples/router-v1.toml");
+
+fn load(text: &str) -> Result<Config, String> {
+    let dir = tempfile::tempdir().unwrap();
+    std::fs::write(dir.path().join(fair_router::FILE), text).unwrap();
+    Config::load(dir.path()).map_err(|error| error.to_string())
+}
+
+#[test]
+fn the_kept_sample_reads_also_as_windows_saves_it() {
+    let config = load(SAMPLE).unwrap();
+    let links: Vec<_> = config.links.iter().map(|it| (&*it.name, it.side, it.mtu)).collect();
+    let upstream = Side::External(Asn(64497));
+    assert_eq!(
+        links,
+        [("lan", Side::Internal, 9000), ("wan.100", upstream, 1500), ("ix", Side::Stranger, 9000)]
+    );
+    assert_eq!(config.neighbours[1].side, Side::External(Asn(64500)));
+    assert_eq!(config.ports[1].rate.unwrap().0, 1_250_000_000);
+    assert_eq!(config.machine.route_table, Some(100));
+    assert_eq!(config.machine.metrics, Listen::At("[::1]:9300".parse().unwrap()));
+    assert_eq!(load(&format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n"))), Ok(config));
+}
+
+#[test]
+fn each_mistake_is_named() {
+    for (right, wrong, cause) in [
+        ("busy_poll", "busy_pol", "unknown key `busy_pol`; the nearest known key is `busy_poll`"),
+        ("version = 1", "version = 2", "format version 2"),
+        ("\"10Gbit\"", "10", "not a clear rate"),
+        ("port = \"lan\"", "port = \"lam\"", "no port is named `lam`; there are: lan, wan"),
+        ("vlan = 100", "vlan = 4095", "not a VLAN"),
+        ("vlan = 100", "vlan = \"200.7\"", "VLAN 200.7 of port `wan` is given twice"),
+        ("tap = \"wan0\"", "tap = \"lan0\"", "the tap `lan0` is given twice"),
+        ("tap = \"wan0\"", "tap = \"a-very-long-tap-name\"", "15 bytes"),
+        ("name = \"ix\"", "name = \"i\\\"x\"", "is no name"),
+        ("mtu = 1500", "mtu = 9001", "larger MTU than its port's 9000"),
+        ("queues = 2", "queues = 0", "at least one queue"),
+        ("02:00:00:00:00:01", "01:00:00:00:00:01", "multicast"),
+        ("10.0.0.0/8", "10.0.0.1/8", "write 10.0.0.0/8"),
+        ("via = \"100.64.0.1\"", "via = \"100.65.0.1\"", "in no link's network"),
+        ("\"50ms\"", "\"2s\"", "limit of 1s"),
+        ("protocol = 253", "protocol = 6", "assigned to something else"),
+        ("[::1]:9300", "9300", "write 127.0.0.1:9253"),
+        ("queue_length = 8192", "queue_length = 1", "from 64 to 1048576"),
+        ("routes = true", "routes = false", "goes with routes = true"),
+    ] {
+        let error = load(&SAMPLE.replacen(right, wrong, 1)).unwrap_err();
+        assert!(error.contains("router.toml") && error.contains(cause), "{error}");
+    }
+}

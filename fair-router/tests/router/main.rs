@@ -1,0 +1,6 @@
+//! A router apart from its ports: its configuration, reloads, lease and status socket.
+
+mod config;
+mod lease;
+mod reload;
+mod status;

@@ -82,19 +82,66 @@ check_reloads() {
     say "100 reloads of each router, and one refused, lose none of $total pings."
 }
 
+# unseen ROUTER: how many more frames the kernel has counted on its wires than it says it has sent.
+unseen() {
+    local on_wires
+    on_wires=$(ip -n "$1" -json -stats link show type veth | jq '[.[].stats64.tx.packets] | add')
+    status "$1" "$on_wires - .packets.sent"
+}
+
+has_unseen() {
+    [[ $(unseen "$1") == "$2" ]]
+}
+
+# The balance of the metrics, which come from one moment.
+imbalance() {
+    on "$1" curl -fsS --noproxy '*' http://127.0.0.1:9253/metrics | awk '
+        /^fair_(port_received|made|from_kernel)_packets/ { sum += $2; came += $2 }
+        /^fair_(port_sent|port_queued|fragmented|to_kernel|dropped)_packets/ { sum -= $2 }
+        END { print came ? sum : "no packets" }'
+}
+
 check_accounts() {
-    local router balance metric
+    local router server dropped
+    local -A before
+    for router in "${routers[@]}"; do
+        until has_unseen "$router" "${before[$router]-}"; do before[$router]=$(unseen "$router"); done
+    done
+    for server in "${servers[@]}"; do
+        dropped=$(status as64496 '.packets.dropped["over-rate"]')
+        on client traceroute -n -q 1 -w 1 "$server" 3000 >/dev/null
+        flood "$server" 80M 60
+        await 30 "the flood" status as64496 ".packets.dropped[\"over-rate\"] > $dropped + 500"
+        expect "packets unaccounted for during a flood" "$(imbalance as64496)" 0
+        stop_floods
+    done
     for router in "${routers[@]}"; do
         await 20 "$router to return every buffer" status "$router" '.buffers_in_use == 0'
-        balance=$(status "$router" '.packets | .received + .made + .from_kernel
-            - .sent - .queued - .fragmented - ([.to_kernel[]] | add) - ([.dropped[]] | add)')
-        expect "packets that $router cannot account for" "$balance" 0
-        on "$router" curl -fsS --noproxy '*' http://127.0.0.1:9253/metrics >metrics
-        metric=$(awk '$1 == "fair_port_sent_packets_total{port=\"west\"}" ||
-            $1 == "fair_port_sent_packets_total{port=\"east\"}" { print $2; exit }' metrics)
-        ((metric > 0)) || fail "$router has no metrics by port"
+        await 20 "the wires of $router to agree" has_unseen "$router" "${before[$router]}"
+        expect "packets that $router cannot account for" "$(imbalance "$router")" 0
         say "$router accounts for all $(status "$router" .packets.received) packets and every buffer."
     done
+}
+
+check_full_disk() {
+    local written
+    mount -t tmpfs -o size=4k full as64499/evidence
+    head -c 4096 /dev/zero >as64499/evidence/.filler
+    await 30 "evidence to be lost" after_a_ping '.evidence.lost_to_disk > 0'
+    on client ping -c 20 -i 0.01 -w 10 "${servers[1]}" >/dev/null || fail "a full disk stops pings"
+    written=$(status as64499 .evidence.written)
+    rm as64499/evidence/.filler
+    mount -o remount,size=64m as64499/evidence
+    await 30 "evidence to be written again" after_a_ping ".evidence.written > $written"
+    stop_router TERM as64499
+    start_router as64499
+    await_chain
+    say "With a full evidence disk the destination forwards, counts its loss, and recovers."
+}
+
+# after_a_ping FILTER
+after_a_ping() {
+    reaches client "${servers[0]}" && status as64499 "$1"
 }
 
 check_stop() {

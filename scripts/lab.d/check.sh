@@ -9,7 +9,7 @@ source "$root/scripts/lab.d/check-policy.sh"
 source "$root/scripts/lab.d/check-operation.sh"
 
 # The restarts reset the counters, so the accounts come before them.
-checks=(idle offloads hosts small-mtu bgp rate rogue reloads accounts restarts)
+checks=(idle offloads hosts small-mtu bgp rate rogue reloads accounts restarts full-disk)
 
 check() {
     local name chosen=("${checks[@]}")

@@ -12,11 +12,11 @@ fail() {
     exit 1
 }
 
-# await SECONDS WHAT COMMAND...: runs the command until it succeeds.
+# await SECONDS WHAT COMMAND...: runs the command until it succeeds. Only its descriptor 3 is shown.
 await() {
     local deadline=$((SECONDS + $1)) what=$2
     shift 2
-    until "$@" >/dev/null 2>&1; do
+    until "$@" 3>&2 >/dev/null 2>&1; do
         ((SECONDS < deadline)) || fail "timed out waiting for $what"
         sleep 0.05
     done

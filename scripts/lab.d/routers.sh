@@ -32,13 +32,26 @@ configure() {
     mv "$router/.router.toml" "$router/router.toml"
 }
 
+# ring_frames PORTS: a second of traffic, or as much as a user may lock. A frame takes 4 kB.
+ring_frames() {
+    local frames=4096 limit capabilities ipc_lock=14
+    limit=$(ulimit -l)
+    capabilities=0x$(sed -n 's/^CapEff:\s*//p' /proc/self/status)
+    grep -q 4294967295 /proc/self/uid_map || capabilities=0
+    if [[ $limit != unlimited ]] && ((!(capabilities >> ipc_lock & 1))); then
+        while ((frames > 2 && frames * 4 * $1 > limit)); do frames=$((frames / 2)); done
+    fi
+    echo $frames
+}
+
 # Sets the array `eal` to DPDK's arguments for ROUTER: one core, which may move between CPUs.
 eal_arguments() {
-    local port id=0 cpus
+    local port id=0 cpus frames
+    frames=$(ring_frames "$(wc -w <<<"${ports[$1]}")")
     cpus=$(sed -n 's/^Cpus_allowed_list:\s*//p' /proc/self/status)
     eal=(--lcores "0@($cpus)" --no-huge -m 256 --no-pci --no-telemetry --file-prefix "$1")
     for port in ${ports[$1]}; do
-        eal+=(--vdev "net_af_packet$((id++)),iface=wire-$port,framecnt=4096")
+        eal+=(--vdev "net_af_packet$((id++)),iface=wire-$port,framecnt=$frames")
     done
 }
 
@@ -53,8 +66,13 @@ start_router() {
         pids[$router]=$!
     done
     for router; do
-        await 60 "$router to start" fair status --node "$router"
+        await 60 "$router to start" has_started "$router"
     done
+}
+
+has_started() {
+    [[ -d /proc/${pids[$1]} ]] || fail "$1 did not start" 2>&3
+    fair status --node "$1"
 }
 
 # stop_router SIGNAL ROUTER: gives the router's exit status.

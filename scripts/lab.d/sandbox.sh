@@ -21,7 +21,7 @@ prepare() {
         exit 77
     fi
     if [[ -z ${FAIR_LAB_BIN-} ]]; then
-        (cd "$root" && cargo build --workspace --locked --bins)
+        (cd "$root" && cargo build --locked --bins -p fair-cli -p fair-dpdk)
         FAIR_LAB_BIN=$(cd "$root" && cargo metadata --no-deps --format-version 1 |
             jq -r .target_directory)/debug
     fi

@@ -75,3 +75,7 @@ size_t fair_free_memory(void) {
     }
     return stats.heap_freesz_bytes;
 }
+
+bool fair_has_huge_pages(void) {
+    return rte_eal_has_hugepages() != 0;
+}

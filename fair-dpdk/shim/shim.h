@@ -72,6 +72,7 @@ bool fair_lcore_uses_cpu(uint32_t lcore, uint32_t cpu);
 int fair_launch(uint32_t lcore, int (*run)(void *), void *argument);
 void fair_wait_for_lcores(void);
 size_t fair_free_memory(void);
+bool fair_has_huge_pages(void);
 
 // packet.c
 int fair_pool_create(const char *name, uint32_t count, uint16_t room, int socket,

@@ -98,6 +98,11 @@ impl Eal {
         unsafe { ffi::fair_free_memory() }
     }
 
+    pub(crate) fn has_huge_pages(&self) -> bool {
+        // SAFETY: DPDK is running.
+        unsafe { ffi::fair_has_huge_pages() }
+    }
+
     /// How many packet buffers are outside their pools. Approximate while cores forward.
     pub(crate) fn buffers_in_use(&self) -> u32 {
         // SAFETY: DPDK is running.

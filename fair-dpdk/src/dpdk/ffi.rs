@@ -37,6 +37,7 @@ unsafe extern "C" {
     pub(super) fn fair_launch(lcore: u32, run: Run, argument: *mut c_void) -> c_int;
     pub(super) fn fair_wait_for_lcores();
     pub(super) fn fair_free_memory() -> usize;
+    pub(super) fn fair_has_huge_pages() -> bool;
 
     pub(super) fn fair_pool_create(
         name: *const c_char,

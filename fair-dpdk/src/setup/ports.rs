@@ -16,6 +16,7 @@ use crate::worker::{MOST_MADE, Transmitter};
 const FRAMING: u32 = 128;
 /// DPDK's own bytes for each buffer, headroom included.
 const BUFFER_OVERHEAD: usize = 384;
+const SMALL_PAGE: usize = 4096;
 /// The most that a core's cache of a pool holds.
 const POOL_CACHE: usize = 512;
 
@@ -96,11 +97,13 @@ fn transmitters(queues: Vec<TxQueue>, cores: usize) -> Vec<Transmitter> {
 /// One pool for each NUMA node that has a port.
 fn pools(eal: &Arc<Eal>, config: &Config, layout: &Layout) -> Result<BTreeMap<i32, Pool>> {
     let room = room(config)?;
-    let size = usize::from(room) + BUFFER_OVERHEAD;
+    // DPDK keeps a buffer within a page where it can, and two never fit a small one.
+    let least = if eal.has_huge_pages() { 0 } else { SMALL_PAGE };
+    let size = (usize::from(room) + BUFFER_OVERHEAD).max(least);
     let mut count = buffers(config, layout);
     // That driver copies its whole capture into buffers.
     if layout.ports.iter().any(|port| port.device.arguments.contains("infinite_rx=1")) {
-        count = count.max(eal.free_memory() / 4 * 3 / size);
+        count = count.max(eal.free_memory() / 8 * 7 / size);
     }
     let count = config.machine.buffers.unwrap_or(count.try_into()?);
     let mut pools = BTreeMap::new();

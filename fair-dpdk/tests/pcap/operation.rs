@@ -6,7 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use rustix::process::Signal;
 
 use crate::frames::stream;
-use crate::harness::{Chain, NOW, SOURCE, TRANSIT};
+use crate::harness::{Chain, NOW, SOURCE, TRANSIT, write_capture};
 
 const PORTS: &str = "--no-huge -m 256 --vdev net_null0 --vdev net_null1";
 
@@ -31,6 +31,15 @@ fn check_passes_a_good_router_and_names_each_fix() {
         let error = said.lines().find(|line| line.starts_with("error"));
         assert!(!passed && error.is_some_and(|line| line.contains(fix)), "{said}");
     }
+}
+
+#[test]
+fn a_looped_capture_gets_more_buffers_than_the_queues_need() {
+    let chain = Chain::new();
+    write_capture(&chain.scratch.path().join("loop.pcap"), &stream(45_000, 60));
+    let looped = PORTS.replace("net_null0", "net_pcap0,rx_pcap=loop.pcap,infinite_rx=1");
+    let (passed, said) = attempt(&chain, &["--check"], &looped);
+    assert!(passed, "{said}");
 }
 
 #[test]

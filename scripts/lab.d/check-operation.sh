@@ -121,6 +121,8 @@ check_accounts() {
         expect "packets that $router cannot account for" "$(imbalance "$router")" 0
         say "$router accounts for all $(status "$router" .packets.received) packets and every buffer."
     done
+    [[ $(fair status --node as64496) == *" over-rate"*"outgoing  AS64499"* ]] ||
+        fail "fair status does not show the source's drops and channel"
 }
 
 check_full_disk() {

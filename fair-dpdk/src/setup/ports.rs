@@ -1,6 +1,6 @@
 //! Starting the ports, and dealing their queues out to the cores.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow};
@@ -107,10 +107,12 @@ fn pools(eal: &Arc<Eal>, config: &Config, layout: &Layout) -> Result<BTreeMap<i3
     }
     let count = config.machine.buffers.unwrap_or(count.try_into()?);
     let mut pools = BTreeMap::new();
-    for socket in layout.ports.iter().map(|port| port.device.socket) {
-        if pools.contains_key(&socket) {
-            continue;
-        }
+    let mut sockets: BTreeSet<_> = layout.ports.iter().map(|port| port.device.socket).collect();
+    // A port that is on no node can use any pool.
+    if sockets.len() > 1 {
+        sockets.remove(&-1);
+    }
+    for socket in sockets {
         let pool = Pool::new(eal, count, room, socket).map_err(|error| {
             anyhow!(
                 "{count} packet buffers need {} MB on each NUMA node with a port ({error}): add \

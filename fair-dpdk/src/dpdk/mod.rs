@@ -4,6 +4,7 @@
 
 mod eal;
 mod ffi;
+mod heap;
 pub(crate) mod linux;
 mod packet;
 mod port;

@@ -44,15 +44,20 @@ pub(crate) fn marking(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("marking");
     group.throughput(Throughput::Elements(PACKETS as u64));
 
-    // The key is expanded beforehand, which favours the peer.
     let keyed = CbcMac::<Aes128>::new(&[7; 16].into());
-    group.bench_function("cbc-mac for each packet", |bencher| {
-        bencher.iter(|| {
-            for packet in 0..PACKETS {
-                black_box(keyed.clone().chain_update(black_box([packet as u8; 32])).finalize());
-            }
-        })
-    });
+    let peers: [(_, &dyn Fn() -> CbcMac<Aes128>); 2] = [
+        ("fresh", &|| CbcMac::new(&black_box([7; 16]).into())),
+        ("key expanded before", &|| keyed.clone()),
+    ];
+    for (name, new) in peers {
+        group.bench_function(format!("cbc-mac for each packet/{name}"), |bencher| {
+            bencher.iter(|| {
+                for packet in 0..PACKETS {
+                    black_box(new().chain_update(black_box([packet as u8; 32])).finalize());
+                }
+            })
+        });
+    }
 
     let mac = Mac([2, 0, 0, 0, 1, 2]);
     let hop = NextHop::new(1, Framing::new(mac, mac, Vlan::UNTAGGED), 1500, Side::External(Asn(3)));

@@ -108,9 +108,13 @@ pub(crate) fn transit(stage: &Stage, version: Version) -> Result<()> {
     let [rates, plain, aes_ni, fib, lpm, io] = race(stage, &contenders)?;
     status(&contenders[0], &fast, |status| status.packets.marked)?;
 
-    let (row, l3fwd) =
-        (Row { case: "transit, small table", version, rates: &rates }, fib.faster(lpm));
+    let (row, l3fwd) = (
+        Row { case: "transit, small table", version, rates: &rates },
+        fib.clone().faster(lpm.clone()),
+    );
     row.against("l3fwd", &l3fwd, Some(1.1));
+    row.against("l3fwd, `fib` mode", &fib, None);
+    row.against("l3fwd, `lpm` mode", &lpm, None);
     row.against("itself, on plain packets", &plain, Some(0.9));
     row.against("testpmd", &io, None);
     Row { case: "transit, AES-NI only", rates: &aes_ni, ..row }.against("l3fwd", &l3fwd, None);

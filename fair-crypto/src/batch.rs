@@ -36,6 +36,12 @@ impl MarkBatch {
         Some(at)
     }
 
+    /// Whether it holds no packet.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
     /// Empties the batch, and gives each packet's slot in the order of [`push`](Self::push).
     #[inline]
     pub fn finish(&mut self, kernel: Kernel, key: &MacKey) -> impl Iterator<Item = u8> + use<'_> {

@@ -37,7 +37,7 @@ impl Fields {
         block[3..7].copy_from_slice(&self.time.0.to_be_bytes());
         block[7..11].copy_from_slice(&(self.sequence << 8 | u32::from(self.tag.0)).to_be_bytes());
         block[11] = self.shapes.bits();
-        block[Self::NONCE_AT] = nonce & 0x0f;
+        block[Self::NONCE_AT..].copy_from_slice(&u32::from(nonce & 0x0f).to_le_bytes());
         block
     }
 }

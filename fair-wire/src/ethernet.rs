@@ -116,10 +116,9 @@ impl Ethernet {
     #[inline(always)]
     pub fn parse(frame: &[u8]) -> Result<Self, Malformed> {
         let fixed: &[u8; HEADER_LEN] = frame.first_chunk().ok_or(Malformed::Truncated)?;
-        let (carried, vlan, header_len) = match word(fixed, TYPE_AT) {
-            IPV4 => (Carried::Ip(Version::V4), Vlan::UNTAGGED, HEADER_LEN),
-            IPV6 => (Carried::Ip(Version::V6), Vlan::UNTAGGED, HEADER_LEN),
-            _ => under_tags(frame)?,
+        let (carried, vlan, header_len) = match untagged_version(fixed) {
+            Some(version) => (Carried::Ip(version), Vlan::UNTAGGED, HEADER_LEN),
+            None => under_tags(frame)?,
         };
         let (destination, source) = (Mac(array(fixed, 0)), Mac(array(fixed, SOURCE_AT)));
         Ok(Self { destination, source, vlan, carried, header_len })
@@ -187,16 +186,33 @@ impl Framing {
     /// Writes the header over the start of `frame`, if it is long enough.
     #[inline(always)]
     pub fn write(&self, frame: &mut [u8], version: Version) {
-        let mut write = |type_at: usize| {
-            if let Some(header) = frame.get_mut(..type_at + 2) {
-                header[..type_at].copy_from_slice(&self.bytes[..type_at]);
-                set_word(header, type_at, if version == Version::V4 { IPV4 } else { IPV6 });
-            }
-        };
         // A constant length compiles to a few moves instead of a call.
         match usize::from(self.type_at) {
-            TYPE_AT => write(TYPE_AT),
-            type_at => write(type_at),
+            TYPE_AT => self.write_with_type_at(TYPE_AT, frame, version),
+            _ => self.write_tagged(frame, version),
         }
+    }
+
+    #[inline(never)]
+    fn write_tagged(&self, frame: &mut [u8], version: Version) {
+        self.write_with_type_at(self.type_at.into(), frame, version);
+    }
+
+    #[inline(always)]
+    fn write_with_type_at(&self, type_at: usize, frame: &mut [u8], version: Version) {
+        if let Some(header) = frame.get_mut(..type_at + 2) {
+            header[..type_at].copy_from_slice(&self.bytes[..type_at]);
+            set_word(header, type_at, if version == Version::V4 { IPV4 } else { IPV6 });
+        }
+    }
+}
+
+/// The IP version of a frame that has no tags.
+#[inline(always)]
+pub fn untagged_version(header: &[u8; HEADER_LEN]) -> Option<Version> {
+    match word(header, TYPE_AT) {
+        IPV4 => Some(Version::V4),
+        IPV6 => Some(Version::V6),
+        _ => None,
     }
 }

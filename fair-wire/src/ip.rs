@@ -1,8 +1,8 @@
 //! The IP header, as far as FAIR and a router need it.
 
-use core::net::IpAddr;
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::checksum;
+use crate::{Net, checksum};
 
 /// Positions in an IPv4 header (RFC 791).
 pub(crate) mod v4 {
@@ -102,8 +102,9 @@ pub struct IpHeader {
     header_len: u16,
     /// IPv4's flags and fragment offset. IPv6 is always "don't fragment".
     pub(crate) fragment: u16,
-    source: IpAddr,
-    destination: IpAddr,
+    /// Each from the top bit down, in halves that stay in registers.
+    source: [u64; 2],
+    destination: [u64; 2],
 }
 
 impl IpHeader {
@@ -155,8 +156,8 @@ impl IpHeader {
             length: word(fixed, v4::LENGTH),
             header_len: header_len as u16,
             fragment: word(fixed, v4::FLAGS),
-            source: array::<4>(fixed, v4::SOURCE).into(),
-            destination: array::<4>(fixed, v4::DESTINATION).into(),
+            source: v4_halves(fixed, v4::SOURCE),
+            destination: v4_halves(fixed, v4::DESTINATION),
         })
     }
 
@@ -177,18 +178,35 @@ impl IpHeader {
             length: word(fixed, v6::LENGTH),
             header_len,
             fragment: v4::DONT_FRAGMENT,
-            source: array::<16>(fixed, v6::SOURCE).into(),
-            destination: array::<16>(fixed, v6::DESTINATION).into(),
+            source: v6_halves(fixed, v6::SOURCE),
+            destination: v6_halves(fixed, v6::DESTINATION),
         })
     }
 
-    /// The bytes of the source and destination of a packet that has not been checked, for
-    /// looking up a whole burst ahead.
+    /// Like [`parse_as`](Self::parse_as), but `None` for IPv4 options and IPv6 Hop-by-Hop too.
+    /// All that follows such a header is at a fixed place, which makes for much less code.
     #[inline(always)]
-    pub fn peek_addresses(version: Version, packet: &[u8]) -> Option<(&[u8], &[u8])> {
+    pub fn parse_simple(version: Version, packet: &[u8]) -> Option<Self> {
+        let is_simple = match version {
+            Version::V4 => *packet.first()? == 0x45,
+            Version::V6 => *packet.get(v6::NEXT_HEADER)? != v6::HOP_BY_HOP,
+        };
+        if is_simple { Self::parse_as(version, packet, packet.len()).ok() } else { None }
+    }
+
+    /// The first 64 bits of the source and the destination of a packet that has not been checked,
+    /// for looking up a whole burst ahead.
+    #[inline(always)]
+    pub fn peek_addresses(version: Version, packet: &[u8]) -> Option<[u64; 2]> {
         Some(match version {
-            Version::V4 => packet.get(v4::SOURCE..v4::LEN)?.split_at(4),
-            Version::V6 => packet.get(v6::SOURCE..v6::LEN)?.split_at(16),
+            Version::V4 => {
+                let fixed = packet.first_chunk::<{ v4::LEN }>()?;
+                [v4_halves(fixed, v4::SOURCE)[0], v4_halves(fixed, v4::DESTINATION)[0]]
+            }
+            Version::V6 => {
+                let fixed = packet.first_chunk::<{ v6::LEN }>()?;
+                [v6_halves(fixed, v6::SOURCE)[0], v6_halves(fixed, v6::DESTINATION)[0]]
+            }
         })
     }
 
@@ -231,13 +249,30 @@ impl IpHeader {
     /// The source address.
     #[inline]
     pub fn source(&self) -> IpAddr {
-        self.source
+        self.address(self.source)
     }
 
     /// The destination address.
     #[inline]
     pub fn destination(&self) -> IpAddr {
-        self.destination
+        self.address(self.destination)
+    }
+
+    /// The networks of the source and the destination.
+    #[inline(always)]
+    pub fn nets(&self) -> [Net; 2] {
+        [
+            Net::holding(self.version, self.source[0]),
+            Net::holding(self.version, self.destination[0]),
+        ]
+    }
+
+    #[inline(always)]
+    fn address(&self, [high, low]: [u64; 2]) -> IpAddr {
+        match self.version {
+            Version::V4 => Ipv4Addr::from_bits((high >> 32) as u32).into(),
+            Version::V6 => Ipv6Addr::from_bits(u128::from(high) << 64 | u128::from(low)).into(),
+        }
     }
 
     /// Whether a router may fragment the packet.
@@ -338,6 +373,16 @@ pub(crate) fn array<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     let mut array = [0; N];
     array.copy_from_slice(&bytes[at..at + N]);
     array
+}
+
+#[inline(always)]
+fn v4_halves(bytes: &[u8], at: usize) -> [u64; 2] {
+    [u64::from(u32::from_be_bytes(array(bytes, at))) << 32, 0]
+}
+
+#[inline(always)]
+fn v6_halves(bytes: &[u8], at: usize) -> [u64; 2] {
+    [u64::from_be_bytes(array(bytes, at)), u64::from_be_bytes(array(bytes, at + 8))]
 }
 
 #[inline(always)]

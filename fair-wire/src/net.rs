@@ -21,6 +21,13 @@ impl Net {
         }
     }
 
+    /// The network of an address that starts with these 64 bits.
+    #[inline(always)]
+    pub(crate) fn holding(version: Version, start: u64) -> Self {
+        let bits = start >> (64 - ADDRESS_BITS) & !host_mask(version.net_len());
+        Self((version as u64) << ADDRESS_BITS | bits)
+    }
+
     /// The inverse of [`bits`](Self::bits), or `None` if a bit past the network is set.
     #[inline]
     pub fn from_bits(version: Version, bits: u64) -> Option<Self> {

@@ -68,18 +68,16 @@ macro_rules! kernel {
             for (round, constant) in ROUND_CONSTANTS.into_iter().enumerate() {
                 keys[round + 1] = next_key(keys[round], constant);
             }
-            let encrypt = |state: &mut [Register; REGISTERS]| {
-                state.iter_mut().for_each(|block| *block = xor(*block, keys[0]));
-                for key in &keys[1..10] {
-                    state.iter_mut().for_each(|block| *block = round(*block, *key));
-                }
-                state.iter_mut().for_each(|block| *block = last_round(*block, keys[10]));
-            };
             in_groups(firsts, seconds, |firsts, seconds| {
-                let (mut state, seconds) = (load(firsts), load(seconds));
-                encrypt(&mut state);
-                state = array::from_fn(|at| xor(state[at], seconds[at]));
-                encrypt(&mut state);
+                let mut state = [splat(0); REGISTERS];
+                for input in [&*firsts, seconds] {
+                    let input = load(input);
+                    state = array::from_fn(|at| xor(state[at], xor(input[at], keys[0])));
+                    for key in &keys[1..10] {
+                        state = array::from_fn(|at| round(state[at], *key));
+                    }
+                    state = array::from_fn(|at| last_round(state[at], keys[10]));
+                }
                 *firsts = store(state);
             });
         }

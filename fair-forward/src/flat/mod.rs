@@ -15,17 +15,15 @@ use core::hint::black_box;
 use core::net::IpAddr;
 
 use fair_crypto::Master;
-use fair_wire::ethernet::{Carried, Ethernet};
-use fair_wire::{Asn, IpHeader, Net, Prefix, Seconds, Tag};
+use fair_wire::ethernet::{Carried, Ethernet, untagged_version};
+use fair_wire::{Asn, IpHeader, Net, Prefix, Seconds, Tag, Version};
 
 pub use self::channels::{Channels, ChannelsBuilder};
 pub use self::links::Links;
 use self::net_map::NetMap;
 pub use self::routes::{Fib, Routes};
+use self::trie::{Key, Trie};
 use crate::{BURST, Buckets, Channel, ChannelState, Frame, Link, Query, Route, Tables};
-
-/// With fewer entries than this, channels stay in cache unaided.
-const CACHED: usize = 256;
 
 /// A source prefix that is suspicious as it arrives from one neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,7 +99,7 @@ impl Tables for FlatTables {
 
     #[inline(always)]
     fn route(&self, hint: &Hint, destination: IpAddr) -> &Route {
-        self.routes.resolve(hint.route, destination)
+        self.routes.resolve(self.routes.fib.0.found(hint.route, Key::of(destination)), destination)
     }
 
     #[inline(never)]
@@ -112,25 +110,41 @@ impl Tables for FlatTables {
         hints: &mut [Hint],
         buckets: &Buckets<'_>,
     ) {
-        let (mut sources, mut destinations) = ([&[][..]; BURST], [&[][..]; BURST]);
-        for ((frame, source), destination) in
-            frames.iter_mut().zip(&mut sources).zip(&mut destinations)
-        {
-            (*source, *destination) = addresses(frame.bytes()).unwrap_or_default();
-        }
-        self.routes.fib.0.find_all(&destinations, hints, |hint| &mut hint.route);
-
         let (is_internal, is_external) = self.links.sides(port);
-        if is_internal && !self.outgoing.by_remote.trie.is_empty() {
-            self.outgoing.by_remote.trie.find_all(&destinations, hints, |hint| &mut hint.outgoing);
-            warm(&self.outgoing, buckets.outgoing, hints.iter().map(|hint| hint.outgoing));
+        let large = |trie: &Trie, is_used| is_used && trie.is_large();
+        let (outgoing, incoming) = (&self.outgoing.by_remote.trie, &self.incoming.by_remote.trie);
+        let wanted = [
+            large(&self.routes.fib.0, true),
+            large(outgoing, is_internal),
+            large(incoming, is_external),
+            large(&self.suspects.trie, is_external),
+        ];
+        if wanted == [false; 4] {
+            return;
         }
-        if is_external && !self.incoming.by_remote.trie.is_empty() {
-            self.incoming.by_remote.trie.find_all(&sources, hints, |hint| &mut hint.incoming);
-            warm(&self.incoming, buckets.incoming, hints.iter().map(|hint| hint.incoming));
+        let (mut sources, mut destinations) = ([Key::default(); BURST], [Key::default(); BURST]);
+        for ((frame, from), to) in frames.iter_mut().zip(&mut sources).zip(&mut destinations) {
+            [*from, *to] = keys(frame.bytes()).unwrap_or_default();
         }
-        if is_external && !self.suspects.trie.is_empty() {
-            self.suspects.trie.find_all(&sources, hints, |hint| &mut hint.suspect);
+        let mut look = |trie: &Trie, keys, field: fn(&mut Hint) -> &mut u32| {
+            let found = trie.find_all(keys, hints.len());
+            hints.iter_mut().zip(&found).for_each(|(hint, found)| *field(hint) = *found);
+            found
+        };
+        let [routes, sends, receives, suspects] = wanted;
+        if routes {
+            look(&self.routes.fib.0, &destinations, |hint| &mut hint.route);
+        }
+        if sends {
+            let found = look(outgoing, &destinations, |hint| &mut hint.outgoing);
+            warm(&self.outgoing, buckets.outgoing, found);
+        }
+        if receives {
+            let found = look(incoming, &sources, |hint| &mut hint.incoming);
+            warm(&self.incoming, buckets.incoming, found);
+        }
+        if suspects {
+            look(&self.suspects.trie, &sources, |hint| &mut hint.suspect);
         }
     }
 
@@ -168,23 +182,37 @@ impl Tables for FlatTables {
 }
 
 #[inline(always)]
-fn addresses(frame: &[u8]) -> Option<(&[u8], &[u8])> {
+fn keys(frame: &[u8]) -> Option<[Key; 2]> {
+    let (header, packet) = frame.split_first_chunk()?;
+    match untagged_version(header) {
+        Some(Version::V4) => keys_in(Version::V4, packet),
+        Some(Version::V6) => keys_in(Version::V6, packet),
+        None => keys_under_tags(frame),
+    }
+}
+
+#[cold]
+fn keys_under_tags(frame: &[u8]) -> Option<[Key; 2]> {
     let ethernet = Ethernet::parse(frame).ok()?;
     let Carried::Ip(version) = ethernet.carried else { return None };
-    IpHeader::peek_addresses(version, frame.get(ethernet.header_len..)?)
+    keys_in(version, frame.get(ethernet.header_len..)?)
+}
+
+#[inline(always)]
+fn keys_in(version: Version, packet: &[u8]) -> Option<[Key; 2]> {
+    let [source, destination] = IpHeader::peek_addresses(version, packet)?;
+    Some([Key::new(version, source), Key::new(version, destination)])
 }
 
 /// Loads each candidate's channel and state into the cache, one step of the way for all at a time.
 #[inline(always)]
-fn warm<B>(channels: &Channels, states: &[ChannelState<B>], candidates: impl Iterator<Item = u32>) {
-    if channels.by_remote.len() < CACHED {
-        return;
+fn warm<B>(channels: &Channels, states: &[ChannelState<B>], mut numbers: [u32; BURST]) {
+    for number in &mut numbers {
+        *number = channels.by_remote.peek(*number).copied().unwrap_or(u32::MAX);
     }
-    let mut numbers = [u32::MAX; BURST];
-    for (number, candidate) in numbers.iter_mut().zip(candidates) {
-        *number = channels.by_remote.peek(candidate).copied().unwrap_or(u32::MAX);
+    for number in &mut numbers {
+        *number = channels.get(*number).map_or(u32::MAX, |channel| channel.state);
     }
-    let numbers = numbers.map(|number| channels.get(number).map_or(u32::MAX, |found| found.state));
     let touched = numbers.iter().filter_map(|number| states.get(*number as usize));
     black_box(touched.fold(0, |all, state| all ^ state.traffic.packets));
 }

@@ -2,9 +2,9 @@
 
 use alloc::vec::Vec;
 
-use fair_wire::{Net, Prefix, Version};
+use fair_wire::{Net, Prefix};
 
-use super::trie::Trie;
+use super::trie::{Key, Trie};
 
 /// The trie holds only as many bytes of each prefix as tell it from the others, which keeps it
 /// small and shallow. What it finds is a candidate, from which a chain leads to covering prefixes.
@@ -59,10 +59,6 @@ impl<T> NetMap<T> {
         Self { trie: Trie::new(keys.collect()), entries }
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.entries.len()
-    }
-
     pub(super) fn memory(&self) -> usize {
         self.trie.memory() + size_of_val(&*self.entries)
     }
@@ -79,9 +75,19 @@ impl<T> NetMap<T> {
     }
 
     /// The first that `pick` takes of the values that hold `net`, narrowest prefix first.
-    /// `candidate` is what the trie found for it.
+    /// `ahead` is what a large trie has found for it.
     #[inline(always)]
     pub(super) fn find_map<'a, U>(
+        &'a self,
+        ahead: u32,
+        net: Net,
+        pick: impl FnMut(&'a T) -> Option<U>,
+    ) -> Option<U> {
+        self.follow(self.trie.found(ahead, Key::of_net(net)), net, pick)
+    }
+
+    #[inline(always)]
+    fn follow<'a, U>(
         &'a self,
         mut candidate: u32,
         net: Net,
@@ -100,9 +106,7 @@ impl<T> NetMap<T> {
 
     #[inline(always)]
     pub(super) fn contains(&self, net: Net) -> bool {
-        let key = (net.bits() << 16).to_be_bytes();
-        let candidate = self.trie.find(if net.version() == Version::V4 { &key[..4] } else { &key });
-        self.find_map(candidate, net, Some).is_some()
+        self.follow(self.trie.find(Key::of_net(net)), net, Some).is_some()
     }
 }
 

@@ -5,7 +5,7 @@ use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::net::IpAddr;
 
-use super::trie::Trie;
+use super::trie::{Key, Trie};
 use crate::{NextHop, Route};
 
 /// Prefixes of any length, each with the number of a target in [`Routes::targets`].
@@ -44,26 +44,26 @@ impl Routes {
 
     /// The route to one address.
     pub fn find(&self, destination: IpAddr) -> &Route {
-        let found = match destination {
-            IpAddr::V4(v4) => self.fib.0.find(&v4.octets()),
-            IpAddr::V6(v6) => self.fib.0.find(&v6.octets()),
-        };
-        self.resolve(found, destination)
+        self.resolve(self.fib.0.find(Key::of(destination)), destination)
     }
 
     #[inline(always)]
     pub(super) fn resolve(&self, found: u32, destination: IpAddr) -> &Route {
         match self.targets.get((found as usize).wrapping_sub(1)) {
+            Some(route @ Route::Via(_)) => route,
+            _ => self.resolve_slowly(found, destination),
+        }
+    }
+
+    #[cold]
+    fn resolve_slowly(&self, found: u32, destination: IpAddr) -> &Route {
+        let number = self.fib.0.finish(found, destination);
+        match self.targets.get((number as usize).wrapping_sub(1)) {
             Some(route @ Route::Unresolved { gateway: None, .. }) => {
-                self.connected(destination).unwrap_or(route)
+                self.neighbours.get(&destination).unwrap_or(route)
             }
             Some(route) => route,
             None => &Route::Unreachable,
         }
-    }
-
-    #[inline(never)]
-    fn connected(&self, destination: IpAddr) -> Option<&Route> {
-        self.neighbours.get(&destination)
     }
 }

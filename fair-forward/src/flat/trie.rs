@@ -6,6 +6,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::net::IpAddr;
 
+use fair_wire::{Net, Version};
+
 use crate::BURST;
 
 /// In a slot that holds the number of a node and not a value.
@@ -13,16 +15,50 @@ const NODE: u32 = 1 << 31;
 /// Up to this many prefixes, a first level of 16 bits stays in cache and is quick to build.
 const SMALL: usize = 4096;
 
+/// Up to this many, all of a trie stays in cache, and looking ahead would cost more than it saves.
+const CACHED: usize = 256;
+
+/// A byte for the family, then the first seven of an address: enough for nearly every route.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Key(u64);
+
+impl Key {
+    const BYTES: usize = 7;
+
+    /// For an address that starts with these 64 bits.
+    #[inline(always)]
+    pub(super) fn new(version: Version, start: u64) -> Self {
+        Self(u64::from(version == Version::V6) << 56 | start >> 8)
+    }
+
+    #[inline(always)]
+    pub(super) fn of_net(net: Net) -> Self {
+        Self::new(net.version(), net.bits() << 16)
+    }
+
+    #[inline(always)]
+    pub(super) fn of(address: IpAddr) -> Self {
+        match address {
+            IpAddr::V4(v4) => Self::new(Version::V4, u64::from(v4.to_bits()) << 32),
+            IpAddr::V6(v6) => Self::new(Version::V6, (v6.to_bits() >> 64) as u64),
+        }
+    }
+
+    /// The family and the address's first `bytes`.
+    #[inline(always)]
+    fn start(self, bytes: usize) -> usize {
+        (self.0 >> (8 * (Self::BYTES - bytes))) as usize
+    }
+}
+
 /// Maps addresses of both families to values below 2^31; 0 where no prefix matches.
-///
-/// A key is the bytes of an address. Four are IPv4; more are IPv6, and may be cut short after the
-/// longest prefix.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Trie {
     /// IPv4's half, then IPv6's. Empty if there are no prefixes.
     root: Vec<u32>,
     root_bytes: usize,
     nodes: Vec<[u32; 256]>,
+    is_large: bool,
 }
 
 impl Trie {
@@ -32,13 +68,15 @@ impl Trie {
             return Self::default();
         }
         let root_bytes = Self::root_bytes_for(prefixes.len());
-        let mut trie = Self { root: vec![0; 2 << (8 * root_bytes)], root_bytes, nodes: Vec::new() };
+        let (root, is_large) = (vec![0; 2 << (8 * root_bytes)], prefixes.len() > CACHED);
+        let mut trie = Self { root, root_bytes, nodes: Vec::new(), is_large };
         // Shorter ones first: a prefix then only ever writes over values.
         prefixes.sort_by_key(|(_, length, _)| *length);
         for (address, length, value) in prefixes {
+            let (key, value) = (Key::of(address), value & !NODE);
             match address {
-                IpAddr::V4(v4) => trie.insert(&v4.octets(), length.min(32).into(), value & !NODE),
-                IpAddr::V6(v6) => trie.insert(&v6.octets(), length.min(128).into(), value & !NODE),
+                IpAddr::V4(v4) => trie.insert(key, &v4.octets(), length.min(32).into(), value),
+                IpAddr::V6(v6) => trie.insert(key, &v6.octets(), length.min(128).into(), value),
             }
         }
         trie.nodes.shrink_to_fit();
@@ -49,8 +87,8 @@ impl Trie {
         if prefixes <= SMALL { 2 } else { 3 }
     }
 
-    fn insert(&mut self, key: &[u8], length: usize, value: u32) {
-        let (mut node, mut index, mut bytes) = (None, self.root_index(key), self.root_bytes);
+    fn insert(&mut self, key: Key, address: &[u8], length: usize, value: u32) {
+        let (mut node, mut index, mut bytes) = (None, key.start(self.root_bytes), self.root_bytes);
         while length > 8 * bytes {
             let slot = self.level(node)[index];
             let child = if slot & NODE == 0 {
@@ -60,7 +98,7 @@ impl Trie {
                 slot & !NODE
             };
             self.level(node)[index] = child | NODE;
-            (node, index, bytes) = (Some(child), key[bytes].into(), bytes + 1);
+            (node, index, bytes) = (Some(child), address[bytes].into(), bytes + 1);
         }
         let span = 1 << (8 * bytes - length);
         self.level(node)[index & !(span - 1)..][..span].fill(value);
@@ -73,8 +111,10 @@ impl Trie {
         }
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.root.is_empty()
+    /// Whether to use [`find_all`](Self::find_all).
+    #[inline(always)]
+    pub(super) fn is_large(&self) -> bool {
+        self.is_large
     }
 
     pub(super) fn memory(&self) -> usize {
@@ -82,58 +122,74 @@ impl Trie {
     }
 
     #[inline(always)]
-    fn root_index(&self, key: &[u8]) -> usize {
-        let first = key.first_chunk().map_or(0, |first| u32::from_be_bytes(*first));
-        ((u64::from(key.len() != 4) << 32 | u64::from(first)) >> (32 - 8 * self.root_bytes))
-            as usize
+    fn first_slot(&self, key: Key) -> u32 {
+        self.root.get(key.start(self.root_bytes)).copied().unwrap_or(0)
     }
 
     #[inline(always)]
-    fn first_slot(&self, key: &[u8]) -> u32 {
-        self.root.get(self.root_index(key)).copied().unwrap_or(0)
-    }
-
-    #[inline(always)]
-    fn next_slot(&self, slot: u32, key: &[u8], depth: usize) -> u32 {
-        let byte = key.get(depth).copied().unwrap_or(0);
+    fn next_slot(&self, slot: u32, byte: u8) -> u32 {
         self.nodes.get((slot & !NODE) as usize).map_or(0, |node| node[usize::from(byte)])
     }
 
+    /// The value for `key`, unless prefixes longer than a key need [`finish`](Self::finish).
     #[inline(always)]
-    pub(super) fn find(&self, key: &[u8]) -> u32 {
-        let (mut slot, mut depth) = (self.first_slot(key), self.root_bytes);
-        while slot & NODE != 0 {
-            (slot, depth) = (self.next_slot(slot, key, depth), depth + 1);
+    pub(super) fn find(&self, key: Key) -> u32 {
+        if self.root.is_empty() {
+            return 0;
+        }
+        let mut slot = self.first_slot(key);
+        if slot & NODE != 0 && self.root_bytes == 2 {
+            slot = self.next_slot(slot, key.start(3) as u8);
+        }
+        for depth in 4..=Key::BYTES {
+            if slot & NODE == 0 {
+                break;
+            }
+            slot = self.next_slot(slot, key.start(depth) as u8);
         }
         slot
     }
 
+    /// What [`find_all`](Self::find_all) has left in `ahead` for a large trie, else [`find`](Self::find).
+    #[inline(always)]
+    pub(super) fn found(&self, ahead: u32, key: Key) -> u32 {
+        if self.is_large { ahead } else { self.find(key) }
+    }
+
+    /// The value for `address`, given what was found for its key.
+    pub(super) fn finish(&self, found: u32, address: IpAddr) -> u32 {
+        let IpAddr::V6(v6) = address else { return found };
+        let step =
+            |slot, byte: &u8| if slot & NODE == 0 { slot } else { self.next_slot(slot, *byte) };
+        v6.octets()[Key::BYTES..].iter().fold(found, step)
+    }
+
     /// Finds up to [`BURST`] keys a level at a time. No branch depends on what a slot holds, so
     /// the CPU has the cache misses of a whole level in flight together.
-    #[inline(always)]
-    pub(super) fn find_all<H>(
-        &self,
-        keys: &[&[u8]; BURST],
-        found: &mut [H],
-        slot_of: impl Fn(&mut H) -> &mut u32,
-    ) {
-        let mut deeper = [0u8; BURST];
-        let mut count = 0;
-        for (index, (key, found)) in keys.iter().zip(&mut *found).enumerate() {
-            let slot = self.first_slot(key);
-            (*slot_of(found), deeper[count % BURST]) = (slot, index as u8);
-            count += (slot >> 31) as usize;
+    #[inline(never)]
+    pub(super) fn find_all(&self, keys: &[Key; BURST], len: usize) -> [u32; BURST] {
+        let (mut slots, mut deeper, mut count) = ([0; BURST], [0u8; BURST], 0);
+        for (slot, key) in slots.iter_mut().zip(keys).take(len) {
+            *slot = self.first_slot(*key);
         }
-        let mut depth = self.root_bytes;
-        while count != 0 {
-            for place in 0..core::mem::take(&mut count) {
-                let index = usize::from(deeper[place % BURST]) % BURST;
-                let slot = slot_of(&mut found[index]);
-                *slot = self.next_slot(*slot, keys[index], depth);
-                deeper[count % BURST] = index as u8;
-                count += (*slot >> 31) as usize;
+        if slots.iter().fold(0, |all, slot| all | slot) & NODE == 0 {
+            return slots;
+        }
+        for (index, slot) in slots.iter().enumerate() {
+            deeper[count % BURST] = index as u8;
+            count += usize::from(slot & NODE != 0);
+        }
+        for depth in self.root_bytes + 1..=Key::BYTES {
+            // In two loops, so that no load waits behind a store whose place depends on a miss.
+            for index in deeper.iter().take(count).map(|index| usize::from(*index) % BURST) {
+                slots[index] = self.next_slot(slots[index], keys[index].start(depth) as u8);
             }
-            depth += 1;
+            for place in 0..core::mem::take(&mut count) {
+                let index = deeper[place % BURST];
+                deeper[count % BURST] = index;
+                count += usize::from(slots[usize::from(index) % BURST] & NODE != 0);
+            }
         }
+        slots
     }
 }

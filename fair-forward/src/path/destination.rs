@@ -35,7 +35,7 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
     ) -> Step<Exit> {
         let Packet { index, at, ip, .. } = packet;
         let header = HeaderView::new(packet.bytes(), &ip)?;
-        let fields = covered(&ip, &header, self.second);
+        let fields = covered(&ip, &header, header.time(self.second));
         let query = Query { time: fields.time, ..*query };
         let Some(channel) = self.tables.incoming(hint, &query, fields.tag, header.next_as()) else {
             return self.strip_off_channel(packet.aside(), route);

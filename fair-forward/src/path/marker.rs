@@ -1,23 +1,31 @@
 //! The marks of one burst.
 
 use fair_crypto::{Fields, KEY_PERIOD, Kernel, MacKey, MarkBatch, Master, Nonces, Origin};
-use fair_wire::{CLOCK_TOLERANCE, Seconds};
+use fair_wire::{CLOCK_TOLERANCE, Period, Seconds};
 
 use super::{Blank, fill};
 use crate::{BURST, Frame};
 
 /// Marks under one key.
-struct Lane {
+pub(super) struct Queue {
     batch: MarkBatch,
     blanks: [Blank; BURST],
-    is_used: bool,
     key: Option<MacKey>,
+}
+
+impl Queue {
+    #[inline(always)]
+    pub(super) fn push(&mut self, origin: &Origin, fields: &Fields, nonce: u8, blank: Blank) {
+        if let Some(place) = self.batch.push(origin, fields, nonce) {
+            self.blanks[place] = blank;
+        }
+    }
 }
 
 /// A packet's own time picks its key, and fresh times straddle at most one change of key.
 pub(crate) struct Marker {
     /// For times before the change, and from it on.
-    lanes: [Lane; 2],
+    queues: [Queue; 2],
     change: Seconds,
     second: Option<Seconds>,
     generator: Nonces,
@@ -29,12 +37,7 @@ impl Marker {
     pub(crate) fn new(seed: [u8; 16]) -> Self {
         let blanks = [Blank::default(); BURST];
         Self {
-            lanes: [(); 2].map(|()| Lane {
-                batch: MarkBatch::new(),
-                blanks,
-                is_used: false,
-                key: None,
-            }),
+            queues: [(); 2].map(|()| Queue { batch: MarkBatch::new(), blanks, key: None }),
             change: Seconds(0),
             second: None,
             generator: Nonces::new(seed),
@@ -54,7 +57,7 @@ impl Marker {
         if self.second != Some(now) {
             let latest = now.plus(CLOCK_TOLERANCE);
             (self.second, self.change) = (Some(now), latest.minus(latest.0 % KEY_PERIOD));
-            self.lanes.iter_mut().for_each(|lane| lane.key = None);
+            self.queues.iter_mut().for_each(|queue| queue.key = None);
         }
         if self.are_nonces_spent {
             (self.nonces, self.are_nonces_spent) = (self.generator.draw(kernel), false);
@@ -65,9 +68,18 @@ impl Marker {
     #[inline(always)]
     pub(super) fn push(&mut self, origin: &Origin, fields: &Fields, blank: Blank) {
         let nonce = self.nonces[usize::from(blank.index) % BURST];
-        let lane = &mut self.lanes[usize::from(fields.time >= self.change)];
-        if let Some(place) = lane.batch.push(origin, fields, nonce) {
-            (lane.blanks[place], lane.is_used) = (blank, true);
+        self.queues[usize::from(fields.time >= self.change)].push(origin, fields, nonce, blank);
+    }
+
+    /// The queue for `now`, the fresh seconds that it is for, and a nonce for each frame.
+    #[inline(always)]
+    pub(super) fn current(&mut self, now: Seconds) -> (&mut Queue, Period, &[u8; BURST]) {
+        let (start, end) = (now.minus(CLOCK_TOLERANCE), now.plus(CLOCK_TOLERANCE + 1));
+        match now >= self.change {
+            false => (&mut self.queues[0], Period { start, end: self.change }, &self.nonces),
+            true => {
+                (&mut self.queues[1], Period { start: start.max(self.change), end }, &self.nonces)
+            }
         }
     }
 
@@ -80,16 +92,16 @@ impl Marker {
         kernel: Kernel,
     ) -> u64 {
         let mut marked = 0;
-        for (lane, time) in self.lanes.iter_mut().zip([self.change.minus(1), self.change]) {
-            if !core::mem::take(&mut lane.is_used) {
+        for (queue, time) in self.queues.iter_mut().zip([self.change.minus(1), self.change]) {
+            if queue.batch.is_empty() {
                 continue;
             }
             self.are_nonces_spent = true;
-            if lane.key.is_none() {
-                lane.key = Master::in_force(masters, time).map(|master| master.mark_key(time));
+            if queue.key.is_none() {
+                queue.key = Master::in_force(masters, time).map(|master| master.mark_key(time));
             }
-            if let Some(key) = &lane.key {
-                marked += fill(frames, &lane.blanks, lane.batch.finish(kernel, key));
+            if let Some(key) = &queue.key {
+                marked += fill(frames, &queue.blanks, queue.batch.finish(kernel, key));
             }
         }
         marked

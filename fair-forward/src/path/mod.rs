@@ -2,9 +2,11 @@
 //!
 //! Each frame is parsed, routed and taken through its role in one straight run, which is inlined
 //! once for each IP version; what is rare is in `#[cold]` functions. MACs are only queued on the
-//! way, and computed side by side at the end.
+//! way, and computed side by side at the end. Ordinary transit packets take a shorter way to the
+//! same result, in `express`.
 
 mod destination;
+mod express;
 mod icmp;
 mod marker;
 mod output;
@@ -15,7 +17,7 @@ mod transit;
 
 use fair_tb::{Now, Time};
 use fair_wire::ethernet::{Carried, Ethernet};
-use fair_wire::{Asn, IpHeader, Net, Seconds, Version};
+use fair_wire::{Asn, IpHeader, Seconds, Version};
 
 use self::destination::Arrival;
 pub(crate) use self::marker::Marker;
@@ -23,6 +25,9 @@ use crate::{
     BURST, Buckets, Burst, Counters, DropReason, Exit, Fate, Frame, HostReason, Link, Query, Route,
     Router, Side, Sink, Tables,
 };
+
+/// After this many frames that are not for the express lane, the rest are not expected to be.
+const EXPRESS_TRIES: usize = 4;
 
 /// Goes on with a value, or ends the frame's way with another fate than being sent.
 type Step<T> = Result<T, Fate>;
@@ -52,7 +57,7 @@ impl<F: Frame> Packet<'_, F> {
 
     #[inline(always)]
     fn query(&self, neighbour: Asn, time: Seconds) -> Query {
-        let (source, destination) = (Net::of(self.ip.source()), Net::of(self.ip.destination()));
+        let [source, destination] = self.ip.nets();
         Query { source, destination, neighbour, time }
     }
 
@@ -134,11 +139,17 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             icvs,
             arrivals,
         };
-        for (index, ((frame, fate), hint)) in
-            frames.iter_mut().zip(&mut *fates).zip(&hints).enumerate()
-        {
-            let step = pass.frame(frame, index, hint);
-            *fate = pass.settle(step);
+        let (mut index, mut tries) = (0, EXPRESS_TRIES);
+        while index < frames.len() {
+            if tries > 0 {
+                let reached = pass.express(frames, fates, &hints, index);
+                (tries, index) = (tries - usize::from(reached == index), reached);
+            }
+            if let Some(frame) = frames.get_mut(index) {
+                let step = pass.frame(frame, index, &hints[index]);
+                fates[index] = pass.settle(step);
+                index += 1;
+            }
         }
         pass.finish_stamps(frames);
         pass.finish_marks(frames);

@@ -3,22 +3,23 @@
 
 use core::net::IpAddr;
 
-use fair_wire::IpHeader;
+use fair_wire::{IpHeader, Net, Version};
 
 use super::Step;
 use crate::{DropReason, Fate, HostReason, Route};
 
 #[inline(always)]
 pub(super) fn check(ip: &IpHeader, route: &Route) -> Step<()> {
-    if is_surely_routable(ip.source()) & is_surely_routable(ip.destination()) {
+    if is_surely_routable(ip) {
         Ok(())
     } else {
         check_closely(ip.source(), ip.destination(), route)
     }
 }
 
+/// By the first byte of each address.
 #[inline(always)]
-fn is_surely_routable(address: IpAddr) -> bool {
+pub(super) fn is_surely_routable(ip: &IpHeader) -> bool {
     const FIRST_BYTES: [bool; 256] = {
         let mut routable = [false; 256];
         let mut first = 1;
@@ -28,10 +29,12 @@ fn is_surely_routable(address: IpAddr) -> bool {
         }
         routable
     };
-    match address {
-        IpAddr::V4(v4) => FIRST_BYTES[usize::from(v4.octets()[0])],
-        IpAddr::V6(v6) => matches!(v6.octets()[0], 0x01..=0xfd),
-    }
+    let is_routable = |net: Net| match (ip.version(), (net.bits() >> 40) as u8) {
+        (Version::V4, first) => FIRST_BYTES[usize::from(first)],
+        (Version::V6, first) => matches!(first, 0x01..=0xfd),
+    };
+    let [source, destination] = ip.nets();
+    is_routable(source) && is_routable(destination)
 }
 
 #[cold]

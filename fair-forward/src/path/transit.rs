@@ -24,7 +24,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let mut is_suspicious = is_suspect;
         if ip.protocol() == self.router.settings.protocol && !self.tables.masters().is_empty() {
             let mut header = HeaderView::new(packet.bytes(), &ip)?;
-            let fields = covered(&ip, &header, self.second);
+            let fields = covered(&ip, &header, header.time(self.second));
             if fields.time.is_fresh(self.second) {
                 mark = header.take_slot().map(|slot| (slot, fields));
             } else {
@@ -77,11 +77,11 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
 
 /// What the MACs of a packet with this header cover.
 #[inline(always)]
-pub(super) fn covered(ip: &IpHeader, header: &HeaderView<'_>, now: Seconds) -> Fields {
+pub(super) fn covered(ip: &IpHeader, header: &HeaderView<'_>, time: Seconds) -> Fields {
     Fields {
         version: ip.version(),
         length: ip.length(),
-        time: header.time(now),
+        time,
         sequence: header.sequence(),
         tag: header.tag(),
         shapes: header.shapes(),

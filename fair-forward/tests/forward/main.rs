@@ -2,6 +2,7 @@
 
 mod choices;
 mod egress;
+mod express;
 mod icmp;
 mod links;
 mod lookups;

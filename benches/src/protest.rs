@@ -11,11 +11,11 @@ use fair_node::{NewRequest, Node};
 use fair_policy::{Policy, Terms};
 use fair_proof::{Encoder, Protest, Record};
 use fair_tb::{Bytes, Limit, Rate};
-use fair_wire::{Net, Period, Prefix, Seconds, Shapes, Version};
+use fair_wire::{Period, Prefix, Seconds, Shapes};
 
 const A_SECOND: u32 = 1_000_000;
 
-/// Writes a protest against `records` IPv4 packets of mixed sizes, which ended by `end`.
+/// Writes a protest against `records` packets of mixed sizes, which ended by `end`.
 pub(crate) fn write(
     lab: &Lab,
     policy: &[u8],
@@ -25,9 +25,10 @@ pub(crate) fn write(
 ) -> Result<()> {
     let policy = Policy::parse(policy)?;
     let window = Period { start: end.minus(records.div_ceil(A_SECOND)), end };
-    let first = |mut prefixes: Vec<Prefix>| prefixes.remove(0).first();
-    let [source, destination]: [Net; 2] =
-        [policy.request.sources, policy.request.destinations].map(|it| first(it.iter().collect()));
+    let source = policy.request.sources.iter().next().context("no prefix")?.first();
+    let mut destinations = policy.request.destinations.iter().map(Prefix::first);
+    let destination =
+        destinations.find(|it| it.version() == source.version()).context("no prefix")?;
     let origin = Origin { source, destination, neighbour: lab.nodes[0].asn() };
 
     let mut file = BufWriter::new(File::create(path)?);
@@ -41,7 +42,7 @@ pub(crate) fn write(
         let count = A_SECOND.min(records - from);
         for sequence in 0..count {
             let length = [52, 1500, random.u16(52..1500)][random.usize(..3)];
-            let (version, shapes, mut slots) = (Version::V4, Shapes::NONE, [0; 16]);
+            let (version, shapes, mut slots) = (source.version(), Shapes::NONE, [0; 16]);
             slots[1] = random.u8(..);
             let record =
                 Record { time, sequence, version, length, shapes, source, destination, slots };

@@ -6,6 +6,7 @@
 mod channels;
 mod links;
 mod net_map;
+mod nodes;
 mod routes;
 mod trie;
 

@@ -4,14 +4,14 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::hint::black_box;
 use core::net::IpAddr;
 
 use fair_wire::{Net, Version};
 
+use super::nodes::{NODE, Nodes};
 use crate::BURST;
 
-/// In a slot that holds the number of a node and not a value.
-const NODE: u32 = 1 << 31;
 /// Up to this many prefixes, a first level of 16 bits stays in cache and is quick to build.
 const SMALL: usize = 4096;
 
@@ -57,7 +57,7 @@ pub(super) struct Trie {
     /// IPv4's half, then IPv6's. Empty if there are no prefixes.
     root: Vec<u32>,
     root_bytes: usize,
-    nodes: Vec<[u32; 256]>,
+    nodes: Nodes,
     is_large: bool,
 }
 
@@ -68,25 +68,117 @@ impl Trie {
             return Self::default();
         }
         let root_bytes = Self::root_bytes_for(prefixes.len());
-        let (root, is_large) = (vec![0; 2 << (8 * root_bytes)], prefixes.len() > CACHED);
-        let mut trie = Self { root, root_bytes, nodes: Vec::new(), is_large };
+        let mut draft =
+            Draft { root: vec![0; 2 << (8 * root_bytes)], root_bytes, nodes: Vec::new() };
+        let is_large = prefixes.len() > CACHED;
         // Shorter ones first: a prefix then only ever writes over values.
         prefixes.sort_by_key(|(_, length, _)| *length);
         for (address, length, value) in prefixes {
             let (key, value) = (Key::of(address), value & !NODE);
             match address {
-                IpAddr::V4(v4) => trie.insert(key, &v4.octets(), length.min(32).into(), value),
-                IpAddr::V6(v6) => trie.insert(key, &v6.octets(), length.min(128).into(), value),
+                IpAddr::V4(v4) => draft.insert(key, &v4.octets(), length.min(32).into(), value),
+                IpAddr::V6(v6) => draft.insert(key, &v6.octets(), length.min(128).into(), value),
             }
         }
-        trie.nodes.shrink_to_fit();
-        trie
+        let nodes = Nodes::pack(draft.nodes, &mut draft.root, is_large);
+        Self { root: draft.root, root_bytes, nodes, is_large }
     }
 
     pub(super) fn root_bytes_for(prefixes: usize) -> usize {
         if prefixes <= SMALL { 2 } else { 3 }
     }
 
+    /// Whether to use [`find_all`](Self::find_all).
+    #[inline(always)]
+    pub(super) fn is_large(&self) -> bool {
+        self.is_large
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        size_of_val(&*self.root) + self.nodes.memory()
+    }
+
+    #[inline(always)]
+    fn first_slot(&self, key: Key) -> u32 {
+        self.root.get(key.start(self.root_bytes)).copied().unwrap_or(0)
+    }
+
+    /// The value for `key`, unless prefixes longer than a key need [`finish`](Self::finish).
+    #[inline(always)]
+    pub(super) fn find(&self, key: Key) -> u32 {
+        if self.root.is_empty() {
+            return 0;
+        }
+        let mut slot = self.first_slot(key);
+        if slot & NODE != 0 && self.root_bytes == 2 {
+            slot = self.nodes.child(slot, key.start(3) as u8);
+        }
+        for depth in 4..=Key::BYTES {
+            if slot & NODE == 0 {
+                break;
+            }
+            slot = self.nodes.child(slot, key.start(depth) as u8);
+        }
+        slot
+    }
+
+    /// What [`find_all`](Self::find_all) has left in `ahead` for a large trie, else [`find`](Self::find).
+    #[inline(always)]
+    pub(super) fn found(&self, ahead: u32, key: Key) -> u32 {
+        if self.is_large { ahead } else { self.find(key) }
+    }
+
+    /// The value for `address`, given what was found for its key.
+    pub(super) fn finish(&self, found: u32, address: IpAddr) -> u32 {
+        let IpAddr::V6(v6) = address else { return found };
+        let step =
+            |slot, byte: &u8| if slot & NODE == 0 { slot } else { self.nodes.child(slot, *byte) };
+        v6.octets()[Key::BYTES..].iter().fold(found, step)
+    }
+
+    /// Finds up to [`BURST`] keys a level at a time. No branch depends on what a slot holds, so
+    /// the CPU has the cache misses of a whole level in flight together.
+    #[inline(never)]
+    pub(super) fn find_all(&self, keys: &[Key; BURST], len: usize) -> [u32; BURST] {
+        let (mut slots, mut deeper, mut count) = ([0; BURST], [0u8; BURST], 0);
+        for (slot, key) in slots.iter_mut().zip(keys).take(len) {
+            *slot = self.first_slot(*key);
+        }
+        if slots.iter().fold(0, |all, slot| all | slot) & NODE == 0 {
+            return slots;
+        }
+        for (index, slot) in slots.iter().enumerate() {
+            deeper[count % BURST] = index as u8;
+            count += usize::from(slot & NODE != 0);
+        }
+        for depth in self.root_bytes + 1..=Key::BYTES {
+            let step = |index: &u8| {
+                let index = usize::from(*index) % BURST;
+                (index, keys[index].start(depth) as u8)
+            };
+            let waiting = deeper.iter().take(count).map(step);
+            black_box(
+                waiting.clone().fold(0, |all, (at, byte)| all ^ self.nodes.touch(slots[at], byte)),
+            );
+            waiting.for_each(|(at, byte)| slots[at] = self.nodes.read(slots[at], byte));
+            for place in 0..core::mem::take(&mut count) {
+                let index = deeper[place % BURST];
+                deeper[count % BURST] = index;
+                count += usize::from(slots[usize::from(index) % BURST] & NODE != 0);
+            }
+        }
+        slots
+    }
+}
+
+/// A trie that is being filled. A slot with [`NODE`] holds an index into `nodes`.
+struct Draft {
+    root: Vec<u32>,
+    root_bytes: usize,
+    nodes: Vec<[u32; 256]>,
+}
+
+impl Draft {
     fn insert(&mut self, key: Key, address: &[u8], length: usize, value: u32) {
         let (mut node, mut index, mut bytes) = (None, key.start(self.root_bytes), self.root_bytes);
         while length > 8 * bytes {
@@ -109,87 +201,5 @@ impl Trie {
             Some(node) => &mut self.nodes[node as usize],
             None => &mut self.root,
         }
-    }
-
-    /// Whether to use [`find_all`](Self::find_all).
-    #[inline(always)]
-    pub(super) fn is_large(&self) -> bool {
-        self.is_large
-    }
-
-    pub(super) fn memory(&self) -> usize {
-        size_of_val(&*self.root) + size_of_val(&*self.nodes)
-    }
-
-    #[inline(always)]
-    fn first_slot(&self, key: Key) -> u32 {
-        self.root.get(key.start(self.root_bytes)).copied().unwrap_or(0)
-    }
-
-    #[inline(always)]
-    fn next_slot(&self, slot: u32, byte: u8) -> u32 {
-        self.nodes.get((slot & !NODE) as usize).map_or(0, |node| node[usize::from(byte)])
-    }
-
-    /// The value for `key`, unless prefixes longer than a key need [`finish`](Self::finish).
-    #[inline(always)]
-    pub(super) fn find(&self, key: Key) -> u32 {
-        if self.root.is_empty() {
-            return 0;
-        }
-        let mut slot = self.first_slot(key);
-        if slot & NODE != 0 && self.root_bytes == 2 {
-            slot = self.next_slot(slot, key.start(3) as u8);
-        }
-        for depth in 4..=Key::BYTES {
-            if slot & NODE == 0 {
-                break;
-            }
-            slot = self.next_slot(slot, key.start(depth) as u8);
-        }
-        slot
-    }
-
-    /// What [`find_all`](Self::find_all) has left in `ahead` for a large trie, else [`find`](Self::find).
-    #[inline(always)]
-    pub(super) fn found(&self, ahead: u32, key: Key) -> u32 {
-        if self.is_large { ahead } else { self.find(key) }
-    }
-
-    /// The value for `address`, given what was found for its key.
-    pub(super) fn finish(&self, found: u32, address: IpAddr) -> u32 {
-        let IpAddr::V6(v6) = address else { return found };
-        let step =
-            |slot, byte: &u8| if slot & NODE == 0 { slot } else { self.next_slot(slot, *byte) };
-        v6.octets()[Key::BYTES..].iter().fold(found, step)
-    }
-
-    /// Finds up to [`BURST`] keys a level at a time. No branch depends on what a slot holds, so
-    /// the CPU has the cache misses of a whole level in flight together.
-    #[inline(never)]
-    pub(super) fn find_all(&self, keys: &[Key; BURST], len: usize) -> [u32; BURST] {
-        let (mut slots, mut deeper, mut count) = ([0; BURST], [0u8; BURST], 0);
-        for (slot, key) in slots.iter_mut().zip(keys).take(len) {
-            *slot = self.first_slot(*key);
-        }
-        if slots.iter().fold(0, |all, slot| all | slot) & NODE == 0 {
-            return slots;
-        }
-        for (index, slot) in slots.iter().enumerate() {
-            deeper[count % BURST] = index as u8;
-            count += usize::from(slot & NODE != 0);
-        }
-        for depth in self.root_bytes + 1..=Key::BYTES {
-            // In two loops, so that no load waits behind a store whose place depends on a miss.
-            for index in deeper.iter().take(count).map(|index| usize::from(*index) % BURST) {
-                slots[index] = self.next_slot(slots[index], keys[index].start(depth) as u8);
-            }
-            for place in 0..core::mem::take(&mut count) {
-                let index = deeper[place % BURST];
-                deeper[count % BURST] = index;
-                count += usize::from(slots[usize::from(index) % BURST] & NODE != 0);
-            }
-        }
-        slots
     }
 }

@@ -9,15 +9,16 @@
 
 attack_nodes=(as64499 as64498 as64497 as64496 as64500)
 victim=198.51.100.2
+congestion_drops='.ports[] | select(.name == "east") | .queue_full'
 
 attack() {
-    local before during after started before_drops
+    local before during after started drops
     start_attack_network
     start_agents
     await_policies
 
     serve_iperf
-    on honest iperf3 --client $victim --port "${iperf_port:?}" --time 100 >/dev/null 2>&1 &
+    on honest iperf3 --client $victim --port "${iperf_port:?}" --time 200 >/dev/null 2>&1 &
     before=$(honest_rate 8000)
     ((before >= 8000)) || fail "the honest source gets only $before kbit/s on an idle link"
     say "The honest source gets $before kbit/s."
@@ -28,7 +29,7 @@ attack() {
     start_counting
     started=$(milliseconds)
     on client iperf3 --client $victim --port "$iperf_port" --udp --length 1300 --bitrate 60M \
-        --time 90 >/dev/null 2>&1 &
+        --time 150 >/dev/null 2>&1 &
     await 60 "the first flagged packet" status as64497 '.packets.flagged > 0'
     say "First flagged packet: at most $(($(milliseconds) - started)) ms after the first" \
         "excess one. The target is 5000 ms."
@@ -36,9 +37,9 @@ attack() {
     say "Until then the honest source got $during kbit/s."
     await_conclusions
 
-    before_drops=$(congestion_drops)
     after=$(honest_rate $((before * 9 / 10)))
-    (($(congestion_drops) > before_drops + 1000)) || fail "the link is not congested"
+    drops=$(status as64498 "$congestion_drops")
+    await 10 "the link to be congested still" status as64498 "($congestion_drops) > $drops + 1000"
     ((after * 10 >= before * 9)) || fail "the honest source gets back only $after kbit/s"
     say "While the flood goes on, it gets $after kbit/s: $((after * 100 / before))% of before."
     check_without_agents
@@ -164,21 +165,27 @@ milliseconds() {
     echo $((${EPOCHREALTIME//[^0-9]/} / 1000))
 }
 
-congestion_drops() {
-    status as64498 '.ports[] | select(.name == "east") | .queue_full'
-}
-
-honest_bytes() {
-    status as64499 '[.channels[] | select(.peer == 64500) | .bytes] | add'
+# Prints the honest source's bytes through the destination's router, and the time. A reading that
+# took long cannot be placed in time, so it is taken again.
+read_counter() {
+    local asked bytes
+    for _ in {1..20}; do
+        asked=$(milliseconds)
+        bytes=$(status as64499 '[.channels[] | select(.peer == 64500) | .bytes] | add')
+        (($(milliseconds) - asked > 100)) || break
+    done
+    echo "$bytes $asked"
 }
 
 start_counting() {
-    counted_from=("$(honest_bytes)" "$(milliseconds)")
+    read -ra counted_from < <(read_counter)
 }
 
-# The honest source's kbit/s through the destination's router since start_counting.
+# The honest source's kbit/s since start_counting.
 counted_rate() {
-    echo $((($(honest_bytes) - counted_from[0]) * 8 / ($(milliseconds) - counted_from[1])))
+    local until
+    read -ra until < <(read_counter)
+    echo $(((until[0] - counted_from[0]) * 8 / (until[1] - counted_from[1])))
 }
 
 # honest_rate WANTED: over three seconds. Other work on the machine can only lower the figure, so

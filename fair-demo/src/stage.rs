@@ -141,7 +141,8 @@ impl<'a> Stage<'a> {
                 0 => {
                     carried.stamped = Bytes(by_second(&mut link, now).values().map(|it| it.0).sum())
                 }
-                _ => carried.flags.extend(flags(asn, &mut link)),
+                1 | 2 => carried.flags.extend(flags(asn, &mut link)),
+                _ => {}
             }
             if let Some((_, meddle)) = act.meddler.filter(|(after, _)| *after == asn) {
                 meddle(&mut link);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use fair_sim::packet::{self, ACK};
-use fair_wire::Version;
+use fair_wire::{Seconds, Stamp, Tag, Version};
 use serde_json::{Value, json};
 
 use crate::lab::write_capture;
@@ -137,6 +137,17 @@ fn fragments_count_as_the_one_packet_that_they_came_from() {
 }
 
 #[test]
+fn a_capture_of_fair_packets_is_traffic_like_any_other() {
+    let shell = Shell::new();
+    let stamp = Stamp { tag: Tag(1), time: Seconds(START), sequence: 0, transits: 2 };
+    let stamped = packet::stamped(&packet::tcp(Version::V6, 1000, ACK), &stamp).unwrap();
+    write_capture(&shell, "fair", [(0.0, stamped)]);
+    let story = shell.json("demo --capture fair");
+    assert_eq!(story["capture"]["delivered"], 1);
+    assert_eq!(flags(&story["scenes"][2]), [true; 2]);
+}
+
+#[test]
 fn only_the_start_of_a_large_capture_is_taken() {
     let shell = Shell::new();
     let mut writer = fair_capture::Writer::new(Vec::new()).unwrap();
@@ -183,7 +194,8 @@ fn each_packet_of_each_public_capture_is_delivered_or_counted() {
         assert_eq!(trials(&story), [ACQUITTED, CONVICTED], "{name}");
         delivered += count("delivered");
     }
-    assert!(delivered > 3000);
+    // The rest have a TTL under 5, a wrong checksum or length, or no room for the header.
+    assert_eq!(delivered, 3150);
 }
 
 #[test]

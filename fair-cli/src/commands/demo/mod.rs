@@ -110,10 +110,11 @@ fn opening(attack: Attack, policy: &Policy<'_>, is_ntp: bool) -> Output {
 
 fn capture(passage: &Passage, path: &Path) -> Output {
     let Passage { packets, ipv4, ipv6, intact, fragmented, changed, .. } = *passage;
+    let name = if path == Path::new("-") { "standard input".into() } else { path.text() };
     let (other, stopped) = (packets - ipv4 - ipv6, Reasons::from(&passage.stopped));
     let mut output = Output::new("")
         .line("0. The capture crosses all four ASes, slowly enough to keep the policy")
-        .paragraph(3, format!("{} holds {packets} packets:", path.display()))
+        .paragraph(3, format!("{packets} packets were read from {name}."))
         .entry("Sent", format!("{ipv4} IPv4, {ipv6} IPv6, {other} other"))
         .entry("Delivered", format!("{intact} byte for byte, but for TTL and header checksum"));
     if fragmented > 0 {

@@ -31,14 +31,16 @@ check_offloads() {
     say "--check names the offload to turn off."
 }
 
-# answers FILE: how many answers ping has printed, and the highest sequence number among them.
-answers() {
-    awk -F 'icmp_seq=' '/bytes from/ { count++; if ($2 + 0 > last) last = $2 + 0 }
-        END { print count + 0, last + 0 }' "$1"
+# Pings of both families that the client's kernel has sent, and answers that it has taken, since
+# this was last called without --noupdate.
+count_pings() {
+    on client env NSTAT_HISTORY="$PWD/nstat" nstat "$@" 'Icmp*OutEchos' 'Icmp*InEchoRep*' |
+        awk '/OutEchos/ { sent += $2 } /InEchoRep/ { answered += $2 } END { print sent, answered }'
 }
 
-has_more_answers() {
-    (($(grep -c 'bytes from' "$1") > $2))
+are_all_answered() {
+    read -r sent answered < <(count_pings --noupdate)
+    ((sent > 0 && sent == answered))
 }
 
 has_reloaded() {
@@ -47,12 +49,12 @@ has_reloaded() {
 
 # Each reload changes the settings and the routes of every router.
 check_reloads() {
-    local server router round pingers=() answered last total=0
+    local server router round sent answered
     local -A before
+    count_pings >/dev/null
     for server in "${servers[@]:?}"; do
-        nsenter --net=/run/netns/client ping -n -c 60000 -i 0.004 -s 1000 "$server" >"$server.pings" &
-        pingers+=($!)
-        await 20 "the pings to start" has_more_answers "$server.pings" 0
+        start_pings "$server"
+        await_answers "$server" 1
     done
     for round in {1..100}; do
         for router in "${routers[@]:?}"; do
@@ -68,18 +70,10 @@ check_reloads() {
     configure as64497 'icmp_rat = 1'
     await 20 "a bad change to be refused" status as64497 '.reloads.refusal | contains("icmp_rate")'
     for router in "${routers[@]}"; do reconfigure "$router"; done
-    for server in "${servers[@]}"; do
-        read -r answered last < <(answers "$server.pings")
-        await 20 "the pings to go on" has_more_answers "$server.pings" $((answered + 50))
-    done
-    kill "${pingers[@]}"
-    wait "${pingers[@]}" || true
-    for server in "${servers[@]}"; do
-        read -r answered last < <(answers "$server.pings")
-        expect "answers from $server during reloads" "$answered" "$last"
-        total=$((total + answered))
-    done
-    say "100 reloads of each router, and one refused, lose none of $total pings."
+    for server in "${servers[@]}"; do await_answers "$server" 100; done
+    stop_pings
+    await 10 "every ping to be answered" are_all_answered
+    say "100 reloads of each router, and one refused, lose none of $sent pings."
 }
 
 # unseen ROUTER: how many more frames the kernel has counted on its wires than it says it has sent.
@@ -102,19 +96,20 @@ imbalance() {
 }
 
 check_accounts() {
-    local router server dropped
+    local router server
     local -A before
     for router in "${routers[@]}"; do
         until has_unseen "$router" "${before[$router]-}"; do before[$router]=$(unseen "$router"); done
     done
+    renegotiate 1Mbit 100kB
     for server in "${servers[@]}"; do
-        dropped=$(status as64496 '.packets.dropped["over-rate"]')
         on client traceroute -n -q 1 -w 1 "$server" 3000 >/dev/null
-        flood "$server" 80M 60
-        await 30 "the flood" status as64496 ".packets.dropped[\"over-rate\"] > $dropped + 500"
-        expect "packets unaccounted for during a flood" "$(imbalance as64496)" 0
-        stop_floods
+        start_pings "$server"
     done
+    await_drops as64496 over-rate 500
+    expect "packets unaccounted for during a flood" "$(imbalance as64496)" 0
+    stop_pings
+    renegotiate 50Mbit 250kB
     for router in "${routers[@]}"; do
         await 20 "$router to return every buffer" status "$router" '.buffers_in_use == 0'
         await 20 "the wires of $router to agree" has_unseen "$router" "${before[$router]}"

@@ -41,14 +41,14 @@ check_rate() {
 }
 
 check_rogue() {
-    local server since before
+    local server since
+    renegotiate 1Mbit 100kB
     reconfigure as64496 '[source]' 'ignore_policy = true'
     for server in "${servers[@]}"; do
         since=$EPOCHSECONDS
-        before=$(status as64499 .packets.dropped.policed)
-        flood "$server" 150M 30
-        await 30 "the flood" status as64499 ".packets.dropped.policed > $before + 15000"
-        stop_floods
+        start_pings "$server"
+        await_drops as64499 policed 800
+        stop_pings
         protest "$since"
         expect "a protest against a flood" "$judgement" "over-rate over-rate source-at-fault"
         say "$server: a source that ignores its policy is convicted."
@@ -58,6 +58,7 @@ check_rogue() {
     fair suspects lift --node as64497 64496 >/dev/null
     fair suspects lift --node as64498 64496 >/dev/null
     await 20 "the penalty to be lifted" status as64497 '.suspects == 0'
+    renegotiate 50Mbit 250kB
 }
 
 is_flagged() {
@@ -66,24 +67,25 @@ is_flagged() {
     reaches client "${servers[0]}" && status as64497 ".packets.flagged > $before"
 }
 
-# The hosts offer more than the policy allows all along, so the shaper is always at its limit.
+# The hosts offer too much all along. The burst is eight seconds' worth, so a source that started
+# again with a full bucket would be convicted.
 check_restarts() {
-    local since=$EPOCHSECONDS router server
-    for server in "${servers[@]}"; do
-        flood "$server" 35M 120
-    done
+    local since router server recorded
+    renegotiate 1Mbit 1MB
+    since=$EPOCHSECONDS
+    for server in "${servers[@]}"; do start_pings "$server"; done
+    await_drops as64496 over-rate 500
     for router in "${routers[@]:?}"; do
-        await 60 "the flood" status as64496 '.packets.dropped["over-rate"] > 1000'
         stop_router KILL "$router" || true
         start_router "$router"
-        await_chain
+        for server in "${servers[@]}"; do await_answers "$server" 5; done
+        # The next crash must not take away the evidence of this one.
+        await_drops as64496 over-rate 200
+        recorded=$(status as64499 .packets.recorded)
+        await 30 "the evidence to be written" status as64499 ".evidence.written >= $recorded"
     done
-    # So that the destination, which was killed last, has evidence of one more restart.
-    stop_router KILL as64496 || true
-    start_router as64496
-    await 60 "the flood" status as64496 '.packets.dropped["over-rate"] > 3000'
-    await_chain
-    stop_floods
-    expect_honest "$since" 10000000
+    stop_pings
+    expect_honest "$since" 1000000
+    renegotiate 50Mbit 250kB
     say "After kill -9 of each router, traffic resumes and a forced protest is unfounded."
 }

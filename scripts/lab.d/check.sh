@@ -40,16 +40,39 @@ serve_iperf() {
     await 20 "iperf3 to listen" listens server $iperf_port
 }
 
-# flood SERVER RATE SECONDS: UDP from the client, in the background. Adds to the array `floods`.
-flood() {
-    serve_iperf
-    nsenter --net=/run/netns/client timeout $(($3 + 20)) iperf3 --client "$1" --port $iperf_port \
-        --udp --length 1300 --bitrate "$2" --time "$3" >/dev/null 2>&1 &
-    floods+=($!)
+# Agrees on a new policy while the routers run. A small one can be exceeded on a busy machine too.
+renegotiate() {
+    local sent received second=$EPOCHSECONDS
+    sent=$(status as64496 .outgoing_channels)
+    received=$(status as64499 .incoming_channels)
+    # Of two policies, the one that starts later counts.
+    while ((EPOCHSECONDS == second)); do sleep 0.1; done
+    agree "$1" "$2" as64496 as64497 as64510 as64498 as64499
+    await 20 "the source to load a policy" status as64496 ".outgoing_channels > $sent"
+    await 20 "the destination to load a policy" status as64499 ".incoming_channels > $received"
 }
 
-stop_floods() {
-    kill "${floods[@]}" 2>/dev/null || true
-    wait "${floods[@]}" || true
-    floods=()
+# start_pings SERVER: 5 Mbit/s in the background, whether answered or not.
+start_pings() {
+    : >"$1.pings"
+    nsenter --net=/run/netns/client ping -n -c 100000 -i 0.002 -l 20 -s 1250 "$1" >"$1.pings" &
+    pingers+=($!)
+}
+
+stop_pings() {
+    kill "${pingers[@]}" 2>/dev/null || true
+    wait "${pingers[@]}" || true
+    pingers=()
+}
+
+# await_answers SERVER COUNT: until so many more of those pings have been answered.
+await_answers() {
+    local wanted=$(($(grep -c 'bytes from' "$1.pings" || true) + $2))
+    await 60 "answers from $1" awk "/bytes from/ { count++ } END { exit count < $wanted }" "$1.pings"
+}
+
+# await_drops ROUTER REASON COUNT: until it has dropped so many more.
+await_drops() {
+    local count=".packets.dropped[\"$2\"]"
+    await 60 "$1 to drop a flood" status "$1" "$count >= $(status "$1" "$count") + $3"
 }

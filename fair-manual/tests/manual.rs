@@ -1,7 +1,7 @@
 //! The pages and completions that the packages carry.
 
-use std::fs;
 use std::process::Command;
+use std::{env, fs};
 
 #[test]
 fn both_commands_get_pages_and_completions_that_work() {
@@ -10,7 +10,7 @@ fn both_commands_get_pages_and_completions_that_work() {
         ("fair", "fair-routes-import", "routes import --par", "--partial\n"),
         ("fair-dpdk", "fair-dpdk", "--che", "--check\n"),
     ] {
-        let mut manual = Command::new(env!("CARGO_BIN_EXE_fair-manual"));
+        let mut manual = Command::new(env::var_os("CARGO_BIN_EXE_fair-manual").unwrap());
         assert!(manual.arg(program).arg(share.path()).status().unwrap().success());
         let page = fs::read_to_string(share.path().join(format!("man/man1/{page}.1"))).unwrap();
         assert!(page.contains(r"\-\-node"), "{page}");

@@ -3,28 +3,28 @@
 //! They are built off the data path and never changed. To change something, build new ones: the
 //! large parts can be shared with the old.
 
+mod ahead;
 mod channels;
 mod links;
 mod net_map;
-mod nodes;
+mod ranges;
 mod routes;
+mod search;
 mod trie;
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::hint::black_box;
 use core::net::IpAddr;
 
 use fair_crypto::Master;
-use fair_wire::ethernet::{Carried, Ethernet, untagged_version};
-use fair_wire::{Asn, IpHeader, Net, Prefix, Seconds, Tag, Version};
+use fair_wire::ethernet::Ethernet;
+use fair_wire::{Asn, Net, Prefix, Seconds, Tag};
 
 pub use self::channels::{Channels, ChannelsBuilder};
 pub use self::links::Links;
 use self::net_map::NetMap;
 pub use self::routes::{Fib, Routes};
-use self::trie::{Key, Trie};
-use crate::{BURST, Buckets, Channel, ChannelState, Frame, Link, Query, Route, Tables};
+use crate::{Buckets, Channel, Frame, Link, Query, Route, Tables};
 
 /// A source prefix that is suspicious as it arrives from one neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,7 +86,8 @@ impl FlatTables {
     /// How many bytes the large parts have reserved.
     pub fn memory(&self) -> usize {
         let channels = self.outgoing.memory() + self.incoming.memory();
-        self.routes.fib.0.memory() + self.own.memory() + self.suspects.memory() + channels
+        let (trie, ranges) = &*self.routes.fib.0;
+        trie.memory() + ranges.memory() + self.own.memory() + self.suspects.memory() + channels
     }
 }
 
@@ -100,10 +101,10 @@ impl Tables for FlatTables {
 
     #[inline(always)]
     fn route(&self, hint: &Hint, destination: IpAddr) -> &Route {
-        self.routes.resolve(self.routes.fib.0.found(hint.route, Key::of(destination)), destination)
+        self.routes.resolve(Some(hint.route), destination)
     }
 
-    #[inline(never)]
+    #[inline]
     fn look_ahead(
         &self,
         port: u16,
@@ -111,42 +112,7 @@ impl Tables for FlatTables {
         hints: &mut [Hint],
         buckets: &Buckets<'_>,
     ) {
-        let (is_internal, is_external) = self.links.sides(port);
-        let large = |trie: &Trie, is_used| is_used && trie.is_large();
-        let (outgoing, incoming) = (&self.outgoing.by_remote.trie, &self.incoming.by_remote.trie);
-        let wanted = [
-            large(&self.routes.fib.0, true),
-            large(outgoing, is_internal),
-            large(incoming, is_external),
-            large(&self.suspects.trie, is_external),
-        ];
-        if wanted == [false; 4] {
-            return;
-        }
-        let (mut sources, mut destinations) = ([Key::default(); BURST], [Key::default(); BURST]);
-        for ((frame, from), to) in frames.iter_mut().zip(&mut sources).zip(&mut destinations) {
-            [*from, *to] = keys(frame.bytes()).unwrap_or_default();
-        }
-        let mut look = |trie: &Trie, keys, field: fn(&mut Hint) -> &mut u32| {
-            let found = trie.find_all(keys, hints.len());
-            hints.iter_mut().zip(&found).for_each(|(hint, found)| *field(hint) = *found);
-            found
-        };
-        let [routes, sends, receives, suspects] = wanted;
-        if routes {
-            look(&self.routes.fib.0, &destinations, |hint| &mut hint.route);
-        }
-        if sends {
-            let found = look(outgoing, &destinations, |hint| &mut hint.outgoing);
-            warm(&self.outgoing, buckets.outgoing, found);
-        }
-        if receives {
-            let found = look(incoming, &sources, |hint| &mut hint.incoming);
-            warm(&self.incoming, buckets.incoming, found);
-        }
-        if suspects {
-            look(&self.suspects.trie, &sources, |hint| &mut hint.suspect);
-        }
+        self.search_ahead(port, frames, hints, buckets);
     }
 
     #[inline(always)]
@@ -180,40 +146,4 @@ impl Tables for FlatTables {
             channel.recognises(tag, next_as) && channel.carries(query.neighbour, query.time)
         })
     }
-}
-
-#[inline(always)]
-fn keys(frame: &[u8]) -> Option<[Key; 2]> {
-    let (header, packet) = frame.split_first_chunk()?;
-    match untagged_version(header) {
-        Some(Version::V4) => keys_in(Version::V4, packet),
-        Some(Version::V6) => keys_in(Version::V6, packet),
-        None => keys_under_tags(frame),
-    }
-}
-
-#[cold]
-fn keys_under_tags(frame: &[u8]) -> Option<[Key; 2]> {
-    let ethernet = Ethernet::parse(frame).ok()?;
-    let Carried::Ip(version) = ethernet.carried else { return None };
-    keys_in(version, frame.get(ethernet.header_len..)?)
-}
-
-#[inline(always)]
-fn keys_in(version: Version, packet: &[u8]) -> Option<[Key; 2]> {
-    let [source, destination] = IpHeader::peek_addresses(version, packet)?;
-    Some([Key::new(version, source), Key::new(version, destination)])
-}
-
-/// Loads each candidate's channel and state into the cache, one step of the way for all at a time.
-#[inline(always)]
-fn warm<B>(channels: &Channels, states: &[ChannelState<B>], mut numbers: [u32; BURST]) {
-    for number in &mut numbers {
-        *number = channels.by_remote.peek(*number).copied().unwrap_or(u32::MAX);
-    }
-    for number in &mut numbers {
-        *number = channels.get(*number).map_or(u32::MAX, |channel| channel.state);
-    }
-    let touched = numbers.iter().filter_map(|number| states.get(*number as usize));
-    black_box(touched.fold(0, |all, state| all ^ state.traffic.packets));
 }

@@ -2,15 +2,16 @@
 
 use alloc::vec::Vec;
 
-use fair_wire::{Net, Prefix};
+use fair_wire::{Net, Prefix, Version};
 
-use super::trie::{Key, Trie};
+use super::search::{FEW, rank};
 
-/// The trie holds only as many bytes of each prefix as tell it from the others, which keeps it
-/// small and shallow. What it finds is a candidate, from which a chain leads to covering prefixes.
+/// A search finds the last prefix that starts at or before a network. That is a candidate, from
+/// which a chain leads through all prefixes that cover it.
 #[derive(Clone, Debug)]
 pub(super) struct NetMap<T> {
-    pub(super) trie: Trie,
+    /// The [`key`] of each entry's first network.
+    pub(super) starts: Vec<u64>,
     /// Numbered from 1.
     entries: Vec<Entry<T>>,
 }
@@ -25,7 +26,7 @@ struct Entry<T> {
 
 impl<T> Default for NetMap<T> {
     fn default() -> Self {
-        Self { trie: Trie::default(), entries: Vec::new() }
+        Self { starts: Vec::new(), entries: Vec::new() }
     }
 }
 
@@ -41,26 +42,17 @@ impl<T> NetMap<T> {
             }
             entries.push(Entry { prefix, wider: wider as u32, value });
         }
+        Self { starts: entries.iter().map(|entry| key_of(entry.prefix.first())).collect(), entries }
+    }
 
-        let groups = entries.chunk_by(|one, other| one.prefix == other.prefix);
-        let heads: Vec<(Prefix, usize)> = groups
-            .scan(0, |seen, group| {
-                *seen += group.len();
-                Some((group[0].prefix, *seen))
-            })
-            .collect();
-        let root_bits = 8 * Trie::root_bytes_for(heads.len()) as u8;
-        let keys = heads.iter().enumerate().map(|(at, (prefix, number))| {
-            let beside = [at.wrapping_sub(1), at + 1].into_iter().filter_map(|at| heads.get(at));
-            let shared = beside.map(|(other, _)| shared_bits(*prefix, *other)).max().unwrap_or(0);
-            let telling = (shared + 1).next_multiple_of(8).max(root_bits);
-            (prefix.first().address(), telling.min(prefix.length()), *number as u32)
-        });
-        Self { trie: Trie::new(keys.collect()), entries }
+    /// Whether it is worth searching ahead.
+    #[inline(always)]
+    pub(super) fn is_large(&self) -> bool {
+        self.starts.len() > FEW
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.trie.memory() + size_of_val(&*self.entries)
+        size_of_val(&*self.starts) + size_of_val(&*self.entries)
     }
 
     #[inline(always)]
@@ -75,7 +67,7 @@ impl<T> NetMap<T> {
     }
 
     /// The first that `pick` takes of the values that hold `net`, narrowest prefix first.
-    /// `ahead` is what a large trie has found for it.
+    /// `ahead` is its rank among the starts, if the map is large.
     #[inline(always)]
     pub(super) fn find_map<'a, U>(
         &'a self,
@@ -83,7 +75,11 @@ impl<T> NetMap<T> {
         net: Net,
         pick: impl FnMut(&'a T) -> Option<U>,
     ) -> Option<U> {
-        self.follow(self.trie.found(ahead, Key::of_net(net)), net, pick)
+        self.follow(
+            if self.is_large() { ahead } else { rank(&self.starts, key_of(net)) },
+            net,
+            pick,
+        )
     }
 
     #[inline(always)]
@@ -106,14 +102,18 @@ impl<T> NetMap<T> {
 
     #[inline(always)]
     pub(super) fn contains(&self, net: Net) -> bool {
-        self.follow(self.trie.find(Key::of_net(net)), net, Some).is_some()
+        self.follow(rank(&self.starts, key_of(net)), net, Some).is_some()
     }
 }
 
-fn shared_bits(one: Prefix, other: Prefix) -> u8 {
-    if one.first().version() != other.first().version() {
-        return 0;
-    }
-    let differing = (one.first().bits() ^ other.first().bits()) << 16;
-    (differing.leading_zeros() as u8).min(one.length()).min(other.length())
+/// Orders the network of an address that starts with these 64 bits as [`Net`] is ordered. Host bits
+/// that are left change no rank, since every prefix starts a network.
+#[inline(always)]
+pub(super) fn key(version: Version, start: u64) -> u64 {
+    (version as u64) << 48 | start >> 16
+}
+
+#[inline(always)]
+fn key_of(net: Net) -> u64 {
+    key(net.version(), net.bits() << 16)
 }

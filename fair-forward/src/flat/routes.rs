@@ -5,7 +5,8 @@ use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::net::IpAddr;
 
-use super::trie::{Key, Trie};
+use super::ranges::Ranges;
+use super::trie::Trie;
 use crate::{NextHop, Route};
 
 /// Prefixes of any length, each with the number of a target in [`Routes::targets`].
@@ -13,14 +14,36 @@ use crate::{NextHop, Route};
 /// It is the part that is slow to build, and clones share it. It stays as it is when neighbours
 /// come and go.
 #[derive(Clone, Debug, Default)]
-pub struct Fib(pub(super) Arc<Trie>);
+pub struct Fib(pub(super) Arc<(Trie, Ranges)>);
 
 impl Fib {
     /// Takes each prefix's address, length and target. Of equal prefixes the last counts.
     pub fn new(prefixes: impl IntoIterator<Item = (IpAddr, u8, u32)>) -> Self {
-        let numbered =
-            prefixes.into_iter().map(|(at, len, target)| (at, len, target.wrapping_add(1)));
-        Self(Arc::new(Trie::new(numbered.collect())))
+        let (mut v4, mut v6) = (Vec::new(), Vec::new());
+        for (address, length, target) in prefixes {
+            match address {
+                IpAddr::V4(address) => v4.push((address.to_bits(), length, target.wrapping_add(1))),
+                IpAddr::V6(address) => v6.push((address.to_bits(), length, target.wrapping_add(1))),
+            }
+        }
+        Self(Arc::new((Trie::new(v4), Ranges::new(v6))))
+    }
+
+    /// The number of the target, plus one. `ahead` is the first slot, if it was read for a large
+    /// table.
+    #[inline(always)]
+    fn find(&self, ahead: Option<u32>, address: IpAddr) -> u32 {
+        let (trie, ranges) = &*self.0;
+        match address {
+            IpAddr::V4(v4) => {
+                let slot = ahead.filter(|_| trie.is_large());
+                trie.finish(slot.unwrap_or_else(|| trie.first_slot(v4.to_bits())), v4.to_bits())
+            }
+            IpAddr::V6(v6) => {
+                let slot = ahead.filter(|_| ranges.is_large());
+                ranges.finish(slot.unwrap_or_else(|| ranges.first_slot(v6.to_bits())), v6.to_bits())
+            }
+        }
     }
 }
 
@@ -44,21 +67,20 @@ impl Routes {
 
     /// The route to one address.
     pub fn find(&self, destination: IpAddr) -> &Route {
-        self.resolve(self.fib.0.find(Key::of(destination)), destination)
+        self.resolve(None, destination)
     }
 
     #[inline(always)]
-    pub(super) fn resolve(&self, found: u32, destination: IpAddr) -> &Route {
-        match self.targets.get((found as usize).wrapping_sub(1)) {
+    pub(super) fn resolve(&self, ahead: Option<u32>, destination: IpAddr) -> &Route {
+        match self.targets.get((self.fib.find(ahead, destination) as usize).wrapping_sub(1)) {
             Some(route @ Route::Via(_)) => route,
-            _ => self.resolve_slowly(found, destination),
+            other => self.resolve_slowly(other, destination),
         }
     }
 
     #[cold]
-    fn resolve_slowly(&self, found: u32, destination: IpAddr) -> &Route {
-        let number = self.fib.0.finish(found, destination);
-        match self.targets.get((number as usize).wrapping_sub(1)) {
+    fn resolve_slowly<'a>(&'a self, target: Option<&'a Route>, destination: IpAddr) -> &'a Route {
+        match target {
             Some(route @ Route::Unresolved { gateway: None, .. }) => {
                 self.neighbours.get(&destination).unwrap_or(route)
             }

@@ -1,8 +1,9 @@
 //! The destination role (paper, Procedure 3): record first, then check, police and strip.
 
+use fair_crypto::Fields;
 use fair_policy::MAX_TRANSITS;
 use fair_proof::{Observation, Record};
-use fair_wire::{HeaderView, IpHeader, Tag, Version};
+use fair_wire::{HeaderView, IpHeader, Tag};
 
 use super::transit::covered;
 use super::{Packet, Pass, Step};
@@ -11,15 +12,20 @@ use crate::{
 };
 
 /// A packet on a channel, waiting for its ICV to be computed.
-#[derive(Clone, Copy)]
 pub(super) struct Arrival<'a> {
     record: Record,
     channel: &'a Channel,
+    /// What is needed to strip and send it, unless that has been done.
+    rest: Option<Rest<'a>>,
+    index: u16,
+    icv: u8,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Rest<'a> {
     link: &'a Link,
     route: &'a Route,
-    index: u16,
-    at: u16,
-    icv: u8,
+    at: usize,
 }
 
 impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
@@ -40,6 +46,27 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         let Some(channel) = self.tables.incoming(hint, &query, fields.tag, header.next_as()) else {
             return self.strip_off_channel(packet.aside(), route);
         };
+        let queued = self.queue_arrival(
+            channel,
+            &header,
+            &fields,
+            &query,
+            index,
+            Some(Rest { link, route, at }),
+        );
+        queued.map(|()| Exit::on(self.port)).ok_or(DropReason::NoBuffer.into())
+    }
+
+    #[inline(always)]
+    pub(super) fn queue_arrival(
+        &mut self,
+        channel: &'a Channel,
+        header: &HeaderView<'_>,
+        fields: &Fields,
+        query: &Query,
+        index: usize,
+        rest: Option<Rest<'a>>,
+    ) -> Option<()> {
         let marks = header.slots().iter().take(usize::from(channel.transits).min(MAX_TRANSITS));
         let record = Record {
             time: fields.time,
@@ -51,49 +78,40 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
             destination: query.destination,
             slots: marks.rfold(0, |slots, mark| slots << 8 | u128::from(*mark)).to_le_bytes(),
         };
-        let (index, at, icv) = (index as u16, at as u16, header.icv());
-        let arrival = Arrival { record, channel, link, route, index, at, icv };
-        self.arrivals.push(arrival).map_err(|_| DropReason::NoBuffer)?;
-        self.router.checks.push(&channel.key, &fields);
-        Ok(Exit::on(self.port))
+        self.arrivals
+            .push(Arrival { record, channel, rest, index: index as u16, icv: header.icv() })
+            .ok()?;
+        self.router.checks.push(&channel.key, fields).map(drop)
     }
 
+    #[inline(never)]
     pub(super) fn finish_arrivals(&mut self, frames: &mut [impl Frame], fates: &mut [Fate]) {
-        if self.arrivals.is_empty() {
-            return;
-        }
         let mut icvs = [0; crate::BURST];
         let computed = self.router.checks.finish(self.router.settings.kernel);
         icvs.iter_mut().zip(computed).for_each(|(icv, computed)| *icv = computed);
         for (place, icv) in icvs.into_iter().enumerate().take(self.arrivals.len()) {
-            let arrival = self.arrivals[place];
-            let index = usize::from(arrival.index);
-            let (frame, icv_ok) = (&mut frames[index], icv == arrival.icv);
-            let step = match arrival.record.version {
-                Version::V4 => self.on_channel(frame, &arrival, icv_ok, Version::V4),
-                Version::V6 => self.on_channel(frame, &arrival, icv_ok, Version::V6),
-            };
-            fates[index] = self.settle(step);
+            let refusal = self.judge(place, icv);
+            if refusal.is_some() || self.arrivals[place].rest.is_some() {
+                self.conclude(place, refusal, frames, fates);
+            }
         }
     }
 
+    /// Records an arrival, and gives the reason to refuse it, if there is one.
     #[inline(always)]
-    fn on_channel(
-        &mut self,
-        frame: &mut impl Frame,
-        arrival: &Arrival<'_>,
-        icv_ok: bool,
-        version: Version,
-    ) -> Step<Exit> {
-        let Arrival { record, channel, link, route, index, at, .. } = *arrival;
+    fn judge(&mut self, place: usize, icv: u8) -> Option<DropReason> {
+        let Arrival { ref record, channel, icv: carried, .. } = self.arrivals[place];
+        let icv_ok = icv == carried;
         // Before any check, or a source could flood with packets that fail one and leave no trace.
         if channel.tag != Tag::DEFAULT {
             let (source, tag) = (channel.peer, channel.tag);
-            self.sink.record(&Observation { source, tag, icv_ok, record });
+            self.sink.record(&Observation { source, tag, icv_ok, record: *record });
             self.counters.recorded += 1;
         }
-        let state = self.buckets.incoming.get_mut(channel.state as usize);
-        let (state, size) = (state.ok_or(DropReason::NoBuffer)?, record.size() as u32);
+        let Some(state) = self.buckets.incoming.get_mut(channel.state as usize) else {
+            return Some(DropReason::NoBuffer);
+        };
+        let size = record.size() as u32;
         let refusal = if !record.time.is_fresh(self.second) {
             Some(DropReason::Stale)
         } else if !icv_ok {
@@ -107,15 +125,39 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         };
         match refusal {
             None => state.traffic.pass(size as usize),
-            Some(reason) => {
-                state.traffic.refused += 1;
-                self.refuse(reason)?;
-            }
+            Some(_) => state.traffic.refused += 1,
         }
+        refusal
+    }
 
-        let bytes = frame.bytes().get(at.into()..).unwrap_or_default();
-        let ip = IpHeader::parse_as(version, bytes, usize::MAX)?;
-        let mut packet = Packet { frame, index: index.into(), at: at.into(), ip, link };
+    #[inline(never)]
+    fn conclude(
+        &mut self,
+        place: usize,
+        refusal: Option<DropReason>,
+        frames: &mut [impl Frame],
+        fates: &mut [Fate],
+    ) {
+        let Arrival { rest, index, .. } = self.arrivals[place];
+        let (index, passed) =
+            (usize::from(index), refusal.map_or(Ok(()), |reason| self.refuse(reason)));
+        let step = match (passed, rest) {
+            (Err(fate), _) => Err(fate),
+            (Ok(()), Some(rest)) => self.strip_on_channel(&mut frames[index], index, rest),
+            (Ok(()), None) => return,
+        };
+        fates[index] = self.settle(step);
+    }
+
+    fn strip_on_channel(
+        &mut self,
+        frame: &mut impl Frame,
+        index: usize,
+        rest: Rest<'_>,
+    ) -> Step<Exit> {
+        let Rest { link, route, at } = rest;
+        let ip = IpHeader::parse(frame.bytes().get(at..).unwrap_or_default(), usize::MAX)?;
+        let mut packet = Packet { frame, index, at, ip, link };
         strip(&mut packet)?;
         self.unwrap_error(&mut packet)?;
         self.deliver(packet, route)

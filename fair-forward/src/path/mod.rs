@@ -2,7 +2,7 @@
 //!
 //! Each frame is parsed, routed and taken through its role in one straight run, which is inlined
 //! once for each IP version; what is rare is in `#[cold]` functions. MACs are only queued on the
-//! way, and computed side by side at the end. Ordinary transit packets take a shorter way to the
+//! way, and computed side by side at the end. Ordinary packets take a shorter way to the
 //! same result, in `express`.
 
 mod destination;
@@ -153,7 +153,9 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         }
         pass.finish_stamps(frames);
         pass.finish_marks(frames);
-        pass.finish_arrivals(frames, fates);
+        if !pass.arrivals.is_empty() {
+            pass.finish_arrivals(frames, fates);
+        }
     }
 }
 
@@ -166,7 +168,7 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         })
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn frame(&mut self, frame: &mut impl Frame, index: usize, hint: &T::Hint) -> Step<Exit> {
         let ethernet = Ethernet::parse(frame.bytes())?;
         let link = self.tables.link(self.port, &ethernet).ok_or(DropReason::UnknownLink)?;

@@ -12,9 +12,9 @@ use super::{Blank, Packet, Pass, Step, fill};
 use crate::{Channel, DropReason, Exit, Fate, Frame, NextHop, Route, Side, Sink, Tables};
 
 /// A packet's place on its channel.
-struct Booking {
-    stamp: Stamp,
-    exit: Exit,
+pub(super) struct Booking {
+    pub(super) stamp: Stamp,
+    pub(super) exit: Exit,
 }
 
 impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
@@ -76,16 +76,28 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         reframe(packet, hop, added)?;
         fair_wire::insert(packet.bytes(), &ip, &stamp, self.router.settings.protocol)?;
         ip.decrement_ttl(packet.bytes());
-
-        if let Some(place) = self.router.stamps.push(&channel.key, &covered(&ip, &stamp, shapes)) {
-            let at = packet.at + ip.header_len() + HeaderView::ICV_AT;
-            self.icvs[place] = Blank { index: packet.index as u16, at: at as u16 };
-        }
+        self.queue_icv(channel, &ip, &stamp, shapes, (packet.index, packet.at));
         Ok(Ok(exit))
     }
 
+    /// For the packet that `ip` described before it was stamped, in frame `index` from byte `at`.
     #[inline(always)]
-    fn book(
+    pub(super) fn queue_icv(
+        &mut self,
+        channel: &Channel,
+        ip: &IpHeader,
+        stamp: &Stamp,
+        shapes: Shapes,
+        (index, at): (usize, usize),
+    ) {
+        if let Some(place) = self.router.stamps.push(&channel.key, &covered(ip, stamp, shapes)) {
+            let at = at + ip.header_len() + HeaderView::ICV_AT;
+            self.icvs[place] = Blank { index: index as u16, at: at as u16 };
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn book(
         &mut self,
         channel: &Channel,
         hop: &NextHop,

@@ -1,4 +1,4 @@
-//! The express lane against the general path. A priority tag changes nothing about a frame but
+//! The express lanes against the general path. A priority tag changes nothing about a frame but
 //! that it takes the general path.
 
 use fair_crypto::Master;
@@ -8,14 +8,15 @@ use fair_forward::{
     Router, Settings, Side,
 };
 use fair_sim::packet;
-use fair_sim::station::framed;
-use fair_tb::Time;
+use fair_sim::station::{IN, framed};
+use fair_tb::{Bytes, Limit, Rate, Time};
 use fair_wire::ethernet::{Framing, Mac, Vlan};
 use fair_wire::{Asn, Net, Seconds, Stamp, Tag};
 use fastrand::Rng;
 
-use crate::rig::BOTH;
+use crate::rig::{self, BOTH};
 
+const PRIORITY_TAG: [u8; 4] = [0x81, 0, 0xe0, 0];
 const NEIGHBOUR: Asn = Asn(64496);
 const MAC: Mac = Mac([2, 0, 0, 0, 0, 1]);
 /// Five seconds before the mark key changes.
@@ -73,11 +74,11 @@ fn any_frame(random: &mut Rng, now: Seconds) -> Vec<u8> {
 }
 
 #[test]
-fn it_gives_the_same_frames_fates_and_counts_as_the_general_path() {
+fn transit_gives_the_same_frames_fates_and_counts_as_the_general_path() {
     for (seed, action) in (0..).zip([Action::Forward, Action::Deprioritise, Action::Drop]) {
         let (mut random, mut settings) = (Rng::with_seed(seed), Settings::default());
         (settings.suspicious, settings.probation) = (action, 1);
-        let mut twins = [&[][..], &[0x81, 0, 0xe0, 0]]
+        let mut twins = [&[][..], &PRIORITY_TAG]
             .map(|tag| (tag, Router::new(settings, [1; 16]), tables(), Counters::default()));
 
         for round in 0..3000 {
@@ -110,4 +111,44 @@ fn it_gives_the_same_frames_fates_and_counts_as_the_general_path() {
         assert!(express.marked > 1000 && express.flagged > 100, "{express:?}");
         assert!(rarer.iter().all(|reason| express.dropped(*reason) > 0), "{express:?}");
     }
+}
+
+#[test]
+fn so_do_the_lanes_of_the_source_and_the_destination() {
+    let (mut random, mut settings) = (Rng::with_seed(1), Settings::default());
+    settings.queue_delay = std::time::Duration::from_millis(20);
+    let network = rig::network(Limit { rate: Rate(400_000), burst: Bytes(20_000) });
+    let mut twins = [network.twin(settings, 1), network.twin(settings, 1)];
+
+    for round in 0..2000 {
+        let time = Time(Time::from(fair_sim::START).0 + round * 10_000_000);
+        let mut packets = Vec::from_iter((0..random.usize(..20)).map(|_| {
+            let payload = Vec::from_iter((0..random.usize(..1500)).map(|_| random.u8(..)));
+            let protocol = [1, 6, 17, 58, 253][random.usize(..5)];
+            packet::between(packet::hosts(BOTH[random.usize(..2)]), protocol, &payload)
+        }));
+        let [express, general] = twins.each_mut().map(rig::stations);
+        for (express, general) in express.zip(general) {
+            if let Some(first) = packets.first_mut() {
+                let at = random.usize(..first.len().min(60));
+                first[at] ^= 1 << random.u8(..8);
+                packets.extend(vec![packets[packets.len() - 1].clone(); random.usize(..2)]);
+            }
+            let frames = Vec::from_iter(packets.iter().map(|packet| framed(packet)));
+            let [express, general] =
+                [(express, &[][..]), (general, &PRIORITY_TAG)].map(|(station, tag)| {
+                    let tagged = frames.iter().map(|it| ([&it[..12], tag, &it[12..]].concat(), 0));
+                    let (fates, sent) = station.burst(IN, time, tagged);
+                    let sent = Vec::from_iter(sent.into_iter().map(|it| (it.exit, it.packet)));
+                    (fates, sent, std::mem::take(&mut station.evidence), station.counters.clone())
+                });
+            assert_eq!(express, general, "round {round}");
+            packets =
+                express.1.into_iter().filter(|(exit, _)| exit.port != IN).map(|it| it.1).collect();
+        }
+    }
+    let (source, destination) = (&twins[0].source.counters, &twins[0].destination.counters);
+    assert!(source.stamped > 1000 && source.dropped(DropReason::OverRate) > 0, "{source:?}");
+    let refused = [DropReason::BadIcv, DropReason::Policed].map(|it| destination.dropped(it));
+    assert!(destination.forwarded > 1000 && !refused.contains(&0), "{destination:?}");
 }

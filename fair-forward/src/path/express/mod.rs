@@ -1,0 +1,136 @@
+//! The three roles again, for the frames that make up nearly all traffic: no VLAN tags, no IP
+//! options, nothing wrong. Every field is then at a fixed place, and the work is less than half.
+//!
+//! A lane changes nothing in a frame until it knows that it can finish it, and leaves any other to
+//! the general path. A test holds the two to the same results.
+
+mod destination;
+mod source;
+mod transit;
+
+use fair_wire::IpHeader;
+use fair_wire::Version;
+use fair_wire::ethernet::{Ethernet, HEADER_LEN, untagged_version};
+
+use super::{Pass, scope};
+use crate::{BURST, Exit, Fate, Frame, Link, NextHop, Route, Side, Sink, Tables};
+
+/// The rest of a burst, and the MAC addresses of the frames that a lane may take from it.
+struct Run<'r, F, H> {
+    frames: &'r mut [F],
+    fates: &'r mut [Fate],
+    hints: &'r [H; BURST],
+    next: usize,
+    macs: [u8; 12],
+}
+
+/// One frame of a run.
+struct Job<'j, F, H> {
+    frame: &'j mut F,
+    index: usize,
+    hint: &'j H,
+    ip: IpHeader,
+}
+
+/// One role's short way.
+trait Lane<H> {
+    /// Finishes the frame and sets its exit, or gives `None` and leaves all as it was.
+    fn take(&mut self, job: Job<'_, impl Frame, H>, exit: &mut Exit) -> Option<()>;
+}
+
+impl<F: Frame, H> Run<'_, F, H> {
+    /// Sends frames down `lane` for as long as it takes them.
+    #[inline(always)]
+    fn through(&mut self, lane: &mut impl Lane<H>) {
+        let Self { macs, mut next, hints, .. } = *self;
+        let len = self.frames.len().min(self.fates.len()).min(BURST);
+        let (frames, fates) = (&mut self.frames[..len], &mut self.fates[..len]);
+        while next < len {
+            let (frame, mut exit) = (&mut frames[next], Exit::on(0));
+            let header = frame.bytes().first_chunk().filter(|header| header[..12] == macs);
+            let taken = match header.and_then(untagged_version) {
+                Some(Version::V4) => offer(lane, frame, next, &hints[next], &mut exit, Version::V4),
+                Some(Version::V6) => offer(lane, frame, next, &hints[next], &mut exit, Version::V6),
+                None => None,
+            };
+            if taken.is_none() {
+                break;
+            }
+            fates[next] = Fate::Send(exit);
+            next += 1;
+        }
+        self.next = next;
+    }
+}
+
+#[inline(always)]
+fn offer<H>(
+    lane: &mut impl Lane<H>,
+    frame: &mut impl Frame,
+    index: usize,
+    hint: &H,
+    exit: &mut Exit,
+    version: Version,
+) -> Option<()> {
+    let is_whole = frame.cut() == 0;
+    let packet = frame.bytes().get(HEADER_LEN..)?;
+    let ip = IpHeader::parse_simple(version, packet)?;
+    if !is_whole || ip.ttl() <= 1 || !scope::is_surely_routable(&ip) {
+        return None;
+    }
+    // The general path would take the padding off too.
+    if ip.size() < packet.len() {
+        frame.truncate(HEADER_LEN + ip.size());
+    }
+    lane.take(Job { frame, index, hint, ip }, exit)
+}
+
+impl<F: Frame, H> Job<'_, F, H> {
+    /// The next hop, if it takes a packet of `size` bytes in an untagged frame.
+    #[inline(always)]
+    fn hop<'t>(&self, tables: &'t impl Tables<Hint = H>, size: usize) -> Option<&'t NextHop> {
+        let Route::Via(hop) = tables.route(self.hint, self.ip.destination()) else { return None };
+        (size <= hop.mtu.into() && hop.framing.header_len() == HEADER_LEN).then_some(hop)
+    }
+}
+
+impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
+    /// Forwards frames from `first` on, and returns the place of the first that it cannot.
+    pub(super) fn express(
+        &mut self,
+        frames: &mut [impl Frame],
+        fates: &mut [Fate],
+        hints: &[T::Hint; BURST],
+        first: usize,
+    ) -> usize {
+        let mut run = Run { frames, fates, hints, next: first, macs: [0; 12] };
+        while let Some(frame) = run.frames.get_mut(run.next)
+            && let Some(link) = self.express_link(frame.bytes(), &mut run.macs)
+        {
+            let start = run.next;
+            match link.side {
+                Side::Internal => self.express_source(&mut run),
+                Side::External(neighbour) => {
+                    self.express_transit(&mut run, link, neighbour);
+                    self.express_destination(&mut run, neighbour);
+                }
+                Side::Stranger => {}
+            }
+            if run.next == start {
+                break;
+            }
+        }
+        run.next
+    }
+
+    /// The link of `frame`, and so of all untagged frames with its `macs`.
+    #[inline(always)]
+    fn express_link(&self, frame: &[u8], macs: &mut [u8; 12]) -> Option<&'a Link> {
+        untagged_version(frame.first_chunk()?)?;
+        *macs = *frame.first_chunk()?;
+        let ethernet = Ethernet::parse(frame).ok()?;
+        let link = self.tables.link(self.port, &ethernet)?;
+        let is_for_router = link.promiscuous || ethernet.destination == link.mac;
+        (is_for_router && !self.router.settings.observe_only).then_some(link)
+    }
+}

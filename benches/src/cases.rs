@@ -200,10 +200,8 @@ pub(crate) fn channels(stage: &Stage, version: Version, table: &[IpNet]) -> Resu
     all_stamped(&contenders[0], &many.0)
 }
 
-/// A source drops what comes before its first second.
 fn all_stamped(contender: &Contender, node: &Path) -> Result<()> {
-    let early = |status: &Status| status.packets.dropped.values().sum::<u64>();
-    status(contender, node, |status| status.packets.stamped + early(status)).map(drop)
+    status(contender, node, |status| status.packets.stamped).map(drop)
 }
 
 pub(crate) fn destination(stage: &Stage, version: Version) -> Result<()> {

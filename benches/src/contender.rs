@@ -193,6 +193,8 @@ fn command(
             let old = fs::read_to_string(&path)?;
             config.extend(old.split_inclusive('\n').filter(|line| !line.starts_with("buffers =")));
             fs::write(path, format!("{config}buffers = {buffers}\n"))?;
+            // Or a source that was killed would start with empty buckets.
+            let _ = fs::remove_file(node.join("stamped.toml"));
             command = Command::new(stage.binaries.join("fair-dpdk"));
             command.arg("--node").arg(node);
             if matches!(forwarder, Forwarder::Fair(_)) {

@@ -149,16 +149,21 @@ impl IpHeader {
             let unfilled = word(fixed, v4::LENGTH) == 0;
             return Err(if unfilled { Malformed::Length } else { Malformed::Checksum });
         }
-        Ok(Self {
+        Ok(Self::of_v4(fixed, header_len as u16))
+    }
+
+    #[inline(always)]
+    fn of_v4(fixed: &[u8; v4::LEN], header_len: u16) -> Self {
+        Self {
             version: Version::V4,
             ttl: fixed[v4::TTL],
             protocol: fixed[v4::PROTOCOL],
             length: word(fixed, v4::LENGTH),
-            header_len: header_len as u16,
+            header_len,
             fragment: word(fixed, v4::FLAGS),
             source: v4_halves(fixed, v4::SOURCE),
             destination: v4_halves(fixed, v4::DESTINATION),
-        })
+        }
     }
 
     #[inline(always)]
@@ -171,7 +176,12 @@ impl IpHeader {
             v6::HOP_BY_HOP => after_hop_by_hop(packet)?,
             protocol => (protocol, v6::LEN as u16),
         };
-        Ok(Self {
+        Ok(Self::of_v6(fixed, protocol, header_len))
+    }
+
+    #[inline(always)]
+    fn of_v6(fixed: &[u8; v6::LEN], protocol: u8, header_len: u16) -> Self {
+        Self {
             version: Version::V6,
             ttl: fixed[v6::HOP_LIMIT],
             protocol,
@@ -180,18 +190,31 @@ impl IpHeader {
             fragment: v4::DONT_FRAGMENT,
             source: v6_halves(fixed, v6::SOURCE),
             destination: v6_halves(fixed, v6::DESTINATION),
-        })
+        }
     }
 
     /// Like [`parse_as`](Self::parse_as), but `None` for IPv4 options and IPv6 Hop-by-Hop too.
     /// All that follows such a header is at a fixed place, which makes for much less code.
     #[inline(always)]
     pub fn parse_simple(version: Version, packet: &[u8]) -> Option<Self> {
-        let is_simple = match version {
-            Version::V4 => *packet.first()? == 0x45,
-            Version::V6 => *packet.get(v6::NEXT_HEADER)? != v6::HOP_BY_HOP,
+        // Through a `Result` the fields would be packed in memory, and reading them back stalls.
+        let (header, is_sound) = match version {
+            Version::V4 => {
+                let fixed = packet.first_chunk()?;
+                let header = Self::of_v4(fixed, v4::LEN as u16);
+                (header, fixed[0] == 0x45 && checksum::holds(checksum::sum(fixed)))
+            }
+            Version::V6 => {
+                let fixed = packet.first_chunk::<{ v6::LEN }>()?;
+                let header = Self::of_v6(fixed, fixed[v6::NEXT_HEADER], v6::LEN as u16);
+                (header, fixed[0] >> 4 == 6 && header.protocol != v6::HOP_BY_HOP)
+            }
         };
-        if is_simple { Self::parse_as(version, packet, packet.len()).ok() } else { None }
+        if is_sound && header.header_len() <= header.size() && header.size() <= packet.len() {
+            Some(header)
+        } else {
+            None
+        }
     }
 
     /// The first 64 bits of the source and the destination of a packet that has not been checked,

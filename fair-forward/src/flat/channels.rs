@@ -85,17 +85,22 @@ impl Channels {
         fits: impl Fn(&Channel) -> bool,
     ) -> Option<&Channel> {
         let mut default: Option<&Channel> = None;
-        let negotiated = self.by_remote.find_map(candidate, remote, |number| {
-            let Entry { channel, local: set } = self.entries.get(*number as usize)?;
-            if !fits(channel) || !holds(self.locals.get(*set as usize)?, local) {
-                return None;
-            }
-            if channel.tag == Tag::DEFAULT {
-                default.get_or_insert(channel);
-                return None;
-            }
-            default.is_none_or(|narrower| narrower.peer == channel.peer).then_some(channel)
-        });
+        let negotiated = self.by_remote.find_map(
+            candidate,
+            remote,
+            #[inline(always)]
+            |number| {
+                let Entry { channel, local: set } = self.entries.get(*number as usize)?;
+                if !fits(channel) || !holds(self.locals.get(*set as usize)?, local) {
+                    return None;
+                }
+                if channel.tag == Tag::DEFAULT {
+                    default.get_or_insert(channel);
+                    return None;
+                }
+                default.is_none_or(|narrower| narrower.peer == channel.peer).then_some(channel)
+            },
+        );
         negotiated.or(default)
     }
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use fair_evidence::Volume;
 use fair_node::{Node, Stored};
-use fair_policy::{MAX_TRANSITS, PROTEST_MARGIN, Policy, PrefixList};
+use fair_policy::{MAX_TRANSITS, Membership, PROTEST_MARGIN, Policy};
 use fair_proof::Record;
-use fair_wire::{Asn, Net, Period, Seconds, Tag};
+use fair_wire::{Asn, Period, Seconds, Tag};
 
 use crate::Error;
 use crate::catalog::Catalog;
@@ -68,8 +68,8 @@ impl<'a> Channel<'a> {
         let archive = catalog.archive;
         let mut sorter = Sorter::new(&archive.folder, sort::RUN_LEN);
         let request = &self.policy.request;
-        let mut sources = Membership { prefixes: request.sources, last: None };
-        let mut destinations = Membership { prefixes: request.destinations, last: None };
+        let mut sources = Membership::new(request.sources);
+        let mut destinations = Membership::new(request.destinations);
         let used_slots = u128::MAX.unbounded_shr(8 * (MAX_TRANSITS - self.transits) as u32);
         let (mut done, total) = (0, seconds.iter().map(|(_, rows)| rows).sum());
         for slice in slices(seconds) {
@@ -124,20 +124,4 @@ fn slices(mut seconds: &[(Seconds, u64)]) -> impl Iterator<Item = &[(Seconds, u6
         let len = fitting.count().max(1);
         seconds.split_off(..len)
     })
-}
-
-/// Remembers the last network found, since a flood repeats them.
-struct Membership<'a> {
-    prefixes: PrefixList<'a>,
-    last: Option<Net>,
-}
-
-impl Membership<'_> {
-    #[inline]
-    fn contains(&mut self, net: Net) -> bool {
-        if self.last != Some(net) {
-            self.last = self.prefixes.contains(net).then_some(net);
-        }
-        self.last.is_some()
-    }
 }

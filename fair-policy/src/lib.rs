@@ -37,7 +37,7 @@ pub use error::Error;
 pub use grant::{Grant, Policy};
 pub use identity::{Identity, MAX_CONTACT_LEN, MAX_IDENTITY_LEN};
 pub use path::{Hop, MAX_HOPS, MAX_TRANSITS, Path};
-pub use prefixes::{MAX_PREFIXES, PrefixList};
+pub use prefixes::{MAX_PREFIXES, Membership, PrefixList};
 pub use request::{Proposal, Request};
 pub use terms::{MAX_VALIDITY, PROTEST_MARGIN, Terms};
 pub use trust::{Checker, Trust};

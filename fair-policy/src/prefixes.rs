@@ -59,6 +59,29 @@ impl<'a> PrefixList<'a> {
     }
 }
 
+/// [`PrefixList::contains`] for a flood, which asks about the same network again and again.
+#[derive(Clone, Debug)]
+pub struct Membership<'a> {
+    prefixes: PrefixList<'a>,
+    last: Option<Net>,
+}
+
+impl<'a> Membership<'a> {
+    /// For these prefixes.
+    pub fn new(prefixes: PrefixList<'a>) -> Self {
+        Self { prefixes, last: None }
+    }
+
+    /// Whether one of them holds `net`.
+    #[inline]
+    pub fn contains(&mut self, net: Net) -> bool {
+        if self.last != Some(net) {
+            self.last = self.prefixes.contains(net).then_some(net);
+        }
+        self.last.is_some()
+    }
+}
+
 fn encode(first: Net, length: u8) -> [u8; ENCODED_LEN] {
     ((first.version() as u64) << 56 | first.bits() << 8 | u64::from(length)).to_be_bytes()
 }

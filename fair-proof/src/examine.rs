@@ -1,8 +1,8 @@
 //! A transit AS checks its own marks in a protest (paper, "Verifying Proofs of Misbehavior").
 
 use fair_crypto::{BATCH, KEY_PERIOD, Kernel, MacKey, MarkBatch, Master, Origin};
-use fair_policy::{Checker, PROTEST_MARGIN, PrefixList, Trust};
-use fair_wire::{Asn, Net, Period, Seconds, Tag};
+use fair_policy::{Checker, Membership, PROTEST_MARGIN, Trust};
+use fair_wire::{Asn, Period, Seconds, Tag};
 
 use crate::{Decoder, Error, Protest, Record, Report, Tally};
 
@@ -46,8 +46,8 @@ impl<'a> Examination<'a> {
             neighbour: request.path.before(checker.asn),
             tag: request.tag,
             window,
-            sources: Membership { prefixes: request.sources, last: None },
-            destinations: Membership { prefixes: request.destinations, last: None },
+            sources: Membership::new(request.sources),
+            destinations: Membership::new(request.destinations),
             key: None,
             batch: MarkBatch::new(),
             waiting: heapless::Vec::new(),
@@ -118,22 +118,5 @@ impl MarkCheck<'_> {
             }
         }
         self.waiting.clear();
-    }
-}
-
-/// Remembers the last network found, since a flood repeats them.
-#[derive(Debug)]
-struct Membership<'a> {
-    prefixes: PrefixList<'a>,
-    last: Option<Net>,
-}
-
-impl Membership<'_> {
-    #[inline]
-    fn contains(&mut self, net: Net) -> bool {
-        if self.last != Some(net) {
-            self.last = self.prefixes.contains(net).then_some(net);
-        }
-        self.last.is_some()
     }
 }

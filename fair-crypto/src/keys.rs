@@ -25,11 +25,6 @@ impl Master {
         Self { since, secret: secret.into() }
     }
 
-    /// The second from which it takes over.
-    pub fn since(&self) -> Seconds {
-        self.since
-    }
-
     /// The one of `masters` that marks packets stamped with `time`: the newest that has taken
     /// over by then, or else the oldest.
     pub fn in_force(masters: &[Self], time: Seconds) -> Option<&Self> {

@@ -66,6 +66,8 @@ pub use routed::{LeftOut, Routed};
 pub use secret::is_secret;
 pub use setup::NewRequest;
 pub use time::{Span, Utc};
-pub use trust::{Trusted, normalise};
+pub use trust::Trusted;
+
+use trust::normalise;
 pub use verify::Verified;
 pub use watch::Watch;

@@ -10,6 +10,7 @@ use fair_wire::{Asn, Prefix, Seconds, Tag};
 
 use crate::folder::{POLICIES, REQUESTS};
 use crate::policies::{Entry, Shelf, Stage};
+use crate::trust::covers;
 use crate::{Error, Node, normalise};
 
 /// What a source is to ask for.
@@ -84,6 +85,7 @@ impl Node {
             let bytes = written(MAX_LEN, |out| Request::write(&proposal, keys, out))?;
             let request = Request::parse(&bytes)?;
             request.vet(&self.checker(now))?;
+            self.vet_guarded(sources)?;
             if is_free(&request, &accepted)? {
                 pending.put(Stage::Requested, &bytes, now, |old| Some(*old) == last)?;
                 return Ok(bytes);
@@ -92,6 +94,17 @@ impl Node {
         Err(new
             .tag
             .map_or(Error::NoFreeTag(path.destination()), |tag| Refusal::TagInUse(tag).into()))
+    }
+
+    /// A policy is valid from its start, before it is accepted. Until then only `prefixes` makes
+    /// routers stop the headers that hosts make up.
+    fn vet_guarded(&self, sources: &[Prefix]) -> Result<(), Error> {
+        let unguarded = sources.iter().find(|prefix| !covers(self.prefixes(), **prefix));
+        unguarded.map_or(Ok(()), |prefix| {
+            Err(Error::Invalid(format!(
+                "add {prefix} to `prefixes` in every router's node.toml first"
+            )))
+        })
     }
 
     /// Step 2, as a transit AS. Nothing is kept.

@@ -2,7 +2,7 @@
 
 use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::{Net, checksum};
+use crate::{Malformed, Net, Version, checksum};
 
 /// Positions in an IPv4 header (RFC 791).
 pub(crate) mod v4 {
@@ -30,65 +30,6 @@ pub(crate) mod v6 {
     pub(crate) const DESTINATION: usize = 24;
 
     pub(crate) const HOP_BY_HOP: u8 = 0;
-}
-
-/// An IP version.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[repr(u8)]
-pub enum Version {
-    /// IPv4.
-    V4 = 4,
-    /// IPv6.
-    V6 = 6,
-}
-
-impl Version {
-    /// The version with this number.
-    #[inline]
-    pub fn from_number(number: u8) -> Option<Self> {
-        match number {
-            4 => Some(Self::V4),
-            6 => Some(Self::V6),
-            _ => None,
-        }
-    }
-
-    /// The size of a whole packet whose length field says `length`.
-    #[inline]
-    pub fn packet_size(self, length: u16) -> u32 {
-        u32::from(length) + if self == Self::V6 { v6::LEN as u32 } else { 0 }
-    }
-
-    /// The smallest MTU that the version allows a link.
-    pub fn min_mtu(self) -> u16 {
-        if self == Self::V6 { 1280 } else { 68 }
-    }
-
-    #[inline]
-    pub(crate) fn net_len(self) -> u8 {
-        if self == Self::V6 { 48 } else { 24 }
-    }
-}
-
-/// What is wrong with a packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Malformed {
-    /// The bytes end inside a header, or before the length that it states.
-    #[error("the packet is cut short")]
-    Truncated,
-    /// The IP version is not the expected one.
-    #[error("wrong IP version")]
-    Version,
-    /// A length or fragment offset is impossible.
-    #[error("impossible length")]
-    Length,
-    /// A checksum is wrong.
-    #[error("wrong checksum")]
-    Checksum,
-    /// The FAIR header does not fit the packet.
-    #[error("malformed FAIR header")]
-    FairHeader,
 }
 
 /// A parsed IP header, with its IPv4 options or IPv6 Hop-by-Hop header: all that precedes the

@@ -70,11 +70,12 @@ class Lab(unittest.TestCase):
         picked = random.Random(1).choices(sizes, k=seconds * each_second)
         sent = (packet(10 + at / each_second, size) for at, size in enumerate(picked))
         (self.folder / "pcap").write_bytes(PCAP_HEADER + b"".join(sent))
-        self.fair(f"forward --node {SOURCE} --port in --ignore-policy pcap pcap")
+        self.fair(f"forward --node {SOURCE} --port in --ignore-policy pcap next")
         for transit in TRANSITS:
-            self.fair(f"forward --node {transit} --port in pcap pcap")
+            (self.folder / "next").replace(self.folder / "pcap")
+            self.fair(f"forward --node {transit} --port in pcap next")
 
-        capture, at, packets = (self.folder / "pcap").read_bytes(), 24, []
+        capture, at, packets = (self.folder / "next").read_bytes(), 24, []
         self.header = capture[:at]
         while at < len(capture):
             end = at + 16 + struct.unpack_from("<I", capture, at + 8)[0]
@@ -85,7 +86,7 @@ class Lab(unittest.TestCase):
 
     def receive(self, node: str, packets: Iterable[bytes]) -> None:
         (self.folder / "pcap").write_bytes(self.header + b"".join(packets))
-        self.fair(f"forward --node {node} --port in pcap pcap")
+        self.fair(f"forward --node {node} --port in pcap next")
 
     def files(self, node: str) -> list[Path]:
         return sorted((self.folder / node).glob("evidence/*/*.parquet"))

@@ -38,10 +38,13 @@ pub(crate) struct Evidence {
 #[derive(Subcommand)]
 enum Command {
     /// List the recorded channels and their violations. This is the default
+    #[command(after_help = "Example:\n  fair evidence list --node as64499")]
     List(NodeArg),
     /// Remove old evidence, meet the quota, and merge small files
+    #[command(after_help = "Example:\n  fair evidence tidy --node as64499")]
     Tidy(NodeArg),
     /// Move finished files to the bucket that node.toml names
+    #[command(after_help = "Example:\n  fair evidence sync --node as64499 --watch")]
     Sync {
         #[command(flatten)]
         node: NodeArg,

@@ -20,13 +20,17 @@ const SHORTEST_FINGERPRINT: usize = 16;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    #[command(after_help = "Example:\n  fair identity export --node as64496 -o as64496.identity")]
     Export(Export),
     Pin(Pin),
     Sign(identity_signed::Sign),
     Add(identity_signed::Add),
+    #[command(after_help = "Example:\n  fair identity unpin --node as64497 64496")]
     Unpin(Remove),
     /// List the trusted identities, this AS's own included
+    #[command(after_help = "Example:\n  fair identity list --node as64497")]
     List(NodeArg),
+    #[command(after_help = "Example:\n  fair identity rotate --node as64496 --delay 7d")]
     Rotate(Rotate),
 }
 

@@ -50,9 +50,12 @@ pub(crate) enum Command {
     /// List and lift this AS's penalties
     #[command(subcommand)]
     Suspects(suspects::Command),
+    #[command(after_help = "Example:\n  fair agent --node as64499")]
     Agent(agent::Agent),
     Reputation(reputation::Reputation),
+    #[command(after_help = "Example:\n  fair status --node as64497")]
     Status(status::Status),
+    #[command(after_help = "Example:\n  fair inspect as64497.verdict")]
     Inspect(inspect::Inspect),
     Overhead(overhead::Overhead),
     /// Make a chain of ASes to try things on

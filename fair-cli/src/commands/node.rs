@@ -14,7 +14,9 @@ use crate::output::Output;
 pub(crate) enum Command {
     Init(Init),
     /// Read every file of a node, and say what needs attention
+    #[command(after_help = "Example:\n  fair node check --node as64496")]
     Check(NodeArg),
+    #[command(after_help = "Example:\n  fair node rotate-master --node as64497 --lead 1h")]
     RotateMaster(RotateMaster),
 }
 

@@ -20,15 +20,25 @@ pub(crate) enum Command {
     Request(Ask),
     /// Step 2, at each transit AS in path order: endorse a request
     #[command(mut_arg("input", |arg| arg.value_name("REQUEST")))]
+    #[command(after_help = "Example:\n  fair policy endorse --node as64497 request -o endorsed")]
     Endorse(Step),
     Grant(Give),
     /// Step 4, at the source: accept a grant and start to keep it
     #[command(mut_arg("input", |arg| arg.value_name("GRANT")))]
+    #[command(after_help = "Example:\n  fair policy accept --node as64496 grant -o policy")]
     Accept(Step),
+    #[command(after_help = "Example:\n  fair policy install --node as64499 policy")]
     Install(Install),
+    #[command(
+        after_help = "Example:\n  fair policy default --node as64499 --cir 1Mbit --cbs 100kB -o default"
+    )]
     Default(Publish),
     /// List this AS's policies, unanswered grants and default policies
+    #[command(after_help = "Example:\n  fair policy list --node as64496")]
     List(NodeArg),
+    #[command(
+        after_help = "Example:\n  fair policy export --node as64496 3f9c20d1a7be4c55 -o policy"
+    )]
     Export(policy_list::Export),
 }
 

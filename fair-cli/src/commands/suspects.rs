@@ -16,8 +16,10 @@ use crate::output::Output;
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// List the sources whose traffic this AS flags, because it admitted a protest against them
+    #[command(after_help = "Example:\n  fair suspects list --node as64497")]
     List(NodeArg),
     /// End the penalties on a source. The verdicts stand
+    #[command(after_help = "Example:\n  fair suspects lift --node as64497 64496")]
     Lift {
         #[command(flatten)]
         node: NodeArg,
@@ -28,6 +30,9 @@ pub(crate) enum Command {
     ///
     /// Elements of the nftables sets time out, counting from when the file is loaded. FlowSpec rules
     /// stay until a later file replaces them, which the agent can see to.
+    #[command(
+        after_help = "Example:\n  fair suspects export --node as64497 --format nft -o fair.nft"
+    )]
     Export {
         #[command(flatten)]
         node: NodeArg,

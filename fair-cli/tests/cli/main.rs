@@ -4,6 +4,7 @@ mod agents;
 mod demo;
 #[path = "../../../fair-node/tests/node/flood.rs"]
 mod flood;
+mod help;
 mod internet;
 mod lab;
 mod life;

@@ -5,6 +5,7 @@
 
 mod board;
 mod clock;
+mod guard;
 mod idle;
 mod output;
 mod sink;
@@ -21,6 +22,7 @@ use fair_tb::{Now, Time};
 
 pub(crate) use self::board::{Board, Report};
 pub(crate) use self::clock::Clock;
+use self::guard::has_fair_header;
 use self::output::Output;
 pub(crate) use self::output::Transmitter;
 pub(crate) use self::sink::MOST_MADE;
@@ -163,7 +165,9 @@ impl Worker {
         for _ in 0..BURST {
             let Some((port, frame)) = from_kernel.pop() else { break };
             self.tally.from_kernel += 1;
-            if let Some(mut packet) = self.products.pool.take(frame.len()) {
+            if has_fair_header(frame, self.core.snapshot().config.settings.protocol) {
+                self.tally.impersonation += 1;
+            } else if let Some(mut packet) = self.products.pool.take(frame.len()) {
                 packet.bytes().copy_from_slice(frame);
                 self.outputs[usize::from(port)].push(now, Exit::on(port), packet);
             } else {

@@ -14,6 +14,8 @@ pub(crate) struct Tally {
     pub(super) from_kernel: u64,
     /// Frames from the kernel that found no buffer.
     pub(super) no_buffer: u64,
+    /// Frames from the kernel that had a FAIR header.
+    pub(super) impersonation: u64,
     kernel_busy: u64,
     to_kernel: [u64; HostReason::ALL.len()],
     /// Frames for the router itself on a port with no tap.
@@ -74,6 +76,7 @@ impl Tally {
             add(&mut sum.dropped, reason.name(), self.unclaimed[reason as usize]);
         }
         add(&mut sum.dropped, DropReason::NoBuffer.name(), self.no_buffer);
+        add(&mut sum.dropped, DropReason::Impersonation.name(), self.impersonation);
         add(&mut sum.dropped, "oversized", self.oversized);
         add(&mut sum.dropped, "kernel-busy", self.kernel_busy);
     }

@@ -67,10 +67,6 @@ impl Channels {
         self.locals.iter().flatten().copied()
     }
 
-    pub(super) fn memory(&self) -> usize {
-        self.by_remote.memory() + size_of_val(&*self.entries)
-    }
-
     #[inline(always)]
     pub(super) fn get(&self, number: u32) -> Option<&Channel> {
         self.entries.get(number as usize).map(|entry| &entry.channel)

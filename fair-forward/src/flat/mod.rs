@@ -82,13 +82,6 @@ impl FlatTables {
         let items = suspects.into_iter().map(|it| (it.prefix, (it.neighbour, it.until)));
         self.suspects = NetMap::new(items.collect());
     }
-
-    /// How many bytes the large parts have reserved.
-    pub fn memory(&self) -> usize {
-        let channels = self.outgoing.memory() + self.incoming.memory();
-        let (trie, ranges) = &*self.routes.fib.0;
-        trie.memory() + ranges.memory() + self.own.memory() + self.suspects.memory() + channels
-    }
 }
 
 impl Tables for FlatTables {

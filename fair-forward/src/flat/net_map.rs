@@ -51,10 +51,6 @@ impl<T> NetMap<T> {
         self.starts.len() > FEW
     }
 
-    pub(super) fn memory(&self) -> usize {
-        size_of_val(&*self.starts) + size_of_val(&*self.entries)
-    }
-
     #[inline(always)]
     fn entry(&self, number: u32) -> Option<&Entry<T>> {
         self.entries.get((number as usize).wrapping_sub(1))

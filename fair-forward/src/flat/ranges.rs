@@ -66,10 +66,6 @@ impl Ranges {
         self.starts.len() > FEW
     }
 
-    pub(super) fn memory(&self) -> usize {
-        size_of_val(&*self.starts) + size_of_val(&*self.values) + size_of_val(&*self.fine)
-    }
-
     /// What is stored for an address whose first 64 bits have this rank among the starts.
     #[inline(always)]
     pub(super) fn slot(&self, rank: u32) -> u32 {

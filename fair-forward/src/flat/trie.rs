@@ -64,10 +64,6 @@ impl Trie {
         self.rest == 8
     }
 
-    pub(super) fn memory(&self) -> usize {
-        size_of_val(&*self.root) + size_of_val(&*self.nodes)
-    }
-
     #[inline(always)]
     pub(super) fn first_slot(&self, address: u32) -> u32 {
         self.root.get((address >> self.rest) as usize).copied().unwrap_or(0)

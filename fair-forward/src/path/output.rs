@@ -7,7 +7,7 @@ use fair_wire::icmp::Problem;
 use fair_wire::{Fragment, Fragments, IpHeader, Version};
 
 use super::{Packet, Pass, Step};
-use crate::{DropReason, Exit, Fate, Frame, HostReason, Made, NextHop, Route, Sink, Tables};
+use crate::{DropReason, Exit, Fate, Frame, HostReason, Made, NextHop, Route, Side, Sink, Tables};
 
 impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     /// The neighbour that the packet may go on to.
@@ -18,7 +18,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         route: &'r Route,
     ) -> Step<&'r NextHop> {
         match route {
-            Route::Via(hop) if packet.ip.ttl() > 1 => Ok(hop),
+            Route::Via(hop) if packet.ip.ttl() > 1 && hop.side != Side::Stranger => Ok(hop),
             _ => Err(self.stop(packet.aside(), route)),
         }
     }
@@ -27,6 +27,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     fn stop(&mut self, packet: Packet<'_, impl Frame>, route: &Route) -> Fate {
         match route {
             Route::Host => to_host(packet),
+            Route::Via(hop) if hop.side == Side::Stranger => DropReason::UnknownNeighbour.into(),
             Route::Unreachable => self.bounce(packet, Problem::NoRoute, DropReason::NoRoute),
             Route::Unresolved { link, gateway } if packet.ip.ttl() > 1 => {
                 self.sink.unresolved(*link, gateway.unwrap_or(packet.ip.destination()));

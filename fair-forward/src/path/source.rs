@@ -26,10 +26,8 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         hint: &T::Hint,
     ) -> Step<Exit> {
         let hop = self.next_hop(&mut packet, route)?;
-        let neighbour = match hop.side {
-            Side::Internal => return self.send(&mut packet, hop, Exit::on(hop.port)),
-            Side::External(neighbour) => neighbour,
-            Side::Stranger => return Err(DropReason::UnknownNeighbour.into()),
+        let Side::External(neighbour) = hop.side else {
+            return self.send(&mut packet, hop, Exit::on(hop.port));
         };
         let query = packet.query(neighbour, self.second);
         if let Some(channel) = self.tables.outgoing(hint, &query) {

@@ -141,9 +141,14 @@ fn on_an_exchange_the_source_mac_names_the_neighbour() {
 }
 
 #[test]
-fn nothing_from_inside_is_sent_to_a_stranger() {
-    let tables = tables(&[(vlan(10), None, Side::Internal)], via(vlan(20), Side::Stranger));
-    assert_eq!(side(&tables, vlan(10), mac(9)), Err(DropReason::UnknownNeighbour.into()));
+fn nothing_is_sent_to_a_stranger() {
+    for (from, lan) in
+        [Side::Internal, GOOD].into_iter().flat_map(|it| [(it, Vlan::UNTAGGED), (it, vlan(10))])
+    {
+        let mut tables = tables(&[(lan, None, from)], via(lan, Side::Stranger));
+        tables.masters.push(fair_crypto::Master::new(START, [1; 32]));
+        assert_eq!(side(&tables, lan, mac(9)), Err(DropReason::UnknownNeighbour.into()));
+    }
 }
 
 #[test]

@@ -141,3 +141,13 @@ fn a_signed_identity_is_trusted_only_while_the_rpki_has_its_router_key() {
     assert!(transit.unpin(SOURCE, Unpin::All).unwrap());
     assert_eq!(transit.check(START).unwrap(), [""; 0]);
 }
+
+#[test]
+fn a_source_asks_only_for_prefixes_that_its_routers_guard() {
+    let mut world = World::new();
+    import(&mut world.source, "ASN,Prefix,Max Length\n64496,203.0.113.0/24,24");
+    let mut asking =
+        NewRequest::new(fair_policy::Path::new(SOURCE, &[], DESTINATION).unwrap(), LIMIT.rate);
+    asking.sources = prefixes(&["203.0.113.0/24"]);
+    assert_refused(world.source.request(&asking, START), "add 203.0.113.0/24 to `prefixes`");
+}

@@ -18,10 +18,13 @@ pub(crate) enum Command {
     Verify(verify::Verify),
     Conclude(conclude::Conclude),
     /// List the protests that the agent has built, and that wait for approval
+    #[command(after_help = "Example:\n  fair protest pending --node as64499")]
     Pending(NodeArg),
     /// Have the agent send the waiting protests against a source
+    #[command(after_help = "Example:\n  fair protest approve --node as64499 64496")]
     Approve(pending::Decide),
     /// Throw away the waiting protests against a source
+    #[command(after_help = "Example:\n  fair protest dismiss --node as64499 64496")]
     Dismiss(pending::Decide),
     Report(report::Report),
 }

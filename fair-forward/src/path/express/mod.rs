@@ -90,7 +90,8 @@ impl<F: Frame, H> Job<'_, F, H> {
     #[inline(always)]
     fn hop<'t>(&self, tables: &'t impl Tables<Hint = H>, size: usize) -> Option<&'t NextHop> {
         let Route::Via(hop) = tables.route(self.hint, self.ip.destination()) else { return None };
-        (size <= hop.mtu.into() && hop.framing.header_len() == HEADER_LEN).then_some(hop)
+        let fits = size <= hop.mtu.into() && hop.framing.header_len() == HEADER_LEN;
+        (fits && hop.side != Side::Stranger).then_some(hop)
     }
 }
 

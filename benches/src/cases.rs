@@ -108,16 +108,29 @@ pub(crate) fn transit(stage: &Stage, version: Version) -> Result<()> {
     let [rates, plain, aes_ni, fib, lpm, io] = race(stage, &contenders)?;
     status(&contenders[0], &fast, |status| status.packets.marked)?;
 
-    let (row, l3fwd) = (
-        Row { case: "transit, small table", version, rates: &rates },
-        fib.clone().faster(lpm.clone()),
-    );
+    let (row, l3fwd) =
+        (Row { case: "transit, small table", version, rates: &rates }, fib.faster(lpm));
     row.against("l3fwd", &l3fwd, Some(1.1));
-    row.against("l3fwd, `fib` mode", &fib, None);
-    row.against("l3fwd, `lpm` mode", &lpm, None);
     row.against("itself, on plain packets", &plain, Some(0.9));
     row.against("testpmd", &io, None);
     Row { case: "transit, AES-NI only", rates: &aes_ni, ..row }.against("l3fwd", &l3fwd, None);
+    Ok(())
+}
+
+/// With `--no-huge` each buffer has a page of its own, which slows whoever reads packets.
+pub(crate) fn small_pages(stage: &Stage, version: Version) -> Result<()> {
+    let (stage, routes) = (&Stage { has_huge_pages: false, ..stage.clone() }, small_table());
+    let (node, capture) = (
+        transit_node(stage, "a", &routes)?,
+        Load::to(&routes, version, FEW).capture(stage, "marked")?,
+    );
+    let entries = [Fair(&node), L3fwd("fib", &routes), L3fwd("lpm", &routes)];
+    let [rates, fib, lpm] = race(stage, &start(stage, entries.map(|it| (it, &capture)))?)?;
+    Row { case: "transit, no huge pages", version, rates: &rates }.against(
+        "l3fwd",
+        &fib.faster(lpm),
+        None,
+    );
     Ok(())
 }
 

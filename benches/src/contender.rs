@@ -17,8 +17,8 @@ use crate::telemetry::Telemetry;
 
 const START_UP: Duration = Duration::from_secs(300);
 /// Another contender has had the caches.
-const WARM_UP: Duration = Duration::from_millis(150);
-const TURN: Duration = Duration::from_millis(400);
+const WARM_UP: Duration = Duration::from_millis(100);
+const TURN: Duration = Duration::from_millis(300);
 /// Buffers beside those that hold the capture.
 const SPARE_BUFFERS: usize = 16_384;
 
@@ -59,9 +59,13 @@ impl Contender {
         let files = format!(",rx_pcap={}", capture.path.display()).repeat(cores);
         // testpmd forwards on every lcore but its first.
         let lcores = if cores > 1 || matches!(forwarder, Forwarder::Testpmd) { "0-1" } else { "1" };
-        let eal = [
+        let mut eal = [
             ["-l", lcores],
-            ["--no-pci", "--in-memory"],
+            if stage.has_huge_pages {
+                ["--no-pci", "--in-memory"]
+            } else {
+                ["--no-pci", "--no-huge"]
+            },
             ["--file-prefix", &prefix],
             ["--vdev", &format!("net_pcap0{files},infinite_rx=1")],
             ["--vdev", "net_null0,no-rx=1"],
@@ -70,6 +74,8 @@ impl Contender {
         .into_iter()
         .map(String::from)
         .collect::<Vec<_>>();
+
+        eal.extend((!stage.has_huge_pages).then(|| "-m1024".into()));
 
         let log = stage.scratch.join(format!("{prefix}.log"));
         let mut command = command(stage, forwarder, &eal, buffers)?;

@@ -32,7 +32,7 @@ struct Options {
     #[arg(long, value_parser = ["4", "6"])]
     ip: Option<String>,
     /// How many turns each contender gets
-    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u16).range(1..))]
     turns: u16,
     /// Where to write the plot of packet sizes
     #[arg(long, value_name = "SVG")]
@@ -44,6 +44,7 @@ struct Options {
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Case {
     Transit,
+    SmallPages,
     FullTable,
     Suspects,
     Source,
@@ -74,6 +75,7 @@ fn main() -> Result<()> {
             (_, table) => versions.clone().try_for_each(|version| {
                 let table = table.as_deref().unwrap_or_default();
                 match case {
+                    Case::SmallPages => cases::small_pages(&stage, version),
                     Case::FullTable => cases::full_table(&stage, version, table),
                     Case::Suspects => cases::suspects(&stage, version, table),
                     Case::Source => cases::source(&stage, version, table),

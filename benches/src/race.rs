@@ -17,6 +17,11 @@ impl Rates {
         sorted[sorted.len() / 2]
     }
 
+    /// Turn by turn, since the machine's speed changes less within a round than between them.
+    fn over(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(own, other)| own / other).collect())
+    }
+
     pub(crate) fn faster(self, other: Self) -> Self {
         if self.median() >= other.median() { self } else { other }
     }
@@ -59,8 +64,7 @@ pub(crate) struct Row<'a> {
 
 impl Row<'_> {
     pub(crate) fn against(&self, peer: &str, peer_rates: &Rates, target: Option<f64>) {
-        let (Self { case, version, rates }, ratio) =
-            (self, self.rates.median() / peer_rates.median());
+        let (Self { case, version, rates }, ratio) = (self, self.rates.over(peer_rates).median());
         let target = target.map_or("|".into(), |target| {
             format!("{target:.1} | {}", if ratio >= target { "met" } else { "**missed**" })
         });

@@ -15,11 +15,13 @@ use fair_wire::{Asn, Seconds};
 /// So much that no bucket ever runs dry, though every packet goes through one.
 pub(crate) const AMPLE: Limit = Limit { rate: Rate(50_000_000_000), burst: Bytes(1 << 30) };
 
+#[derive(Clone)]
 pub(crate) struct Stage {
     pub(crate) scratch: PathBuf,
     /// Where `fair` and `fair-dpdk` are.
     pub(crate) binaries: PathBuf,
     pub(crate) turns: usize,
+    pub(crate) has_huge_pages: bool,
     /// The second that packets are stamped with, and that clocks are frozen at.
     pub(crate) now: Seconds,
 }
@@ -33,7 +35,13 @@ pub(crate) struct Capture {
 impl Stage {
     pub(crate) fn new(scratch: PathBuf, turns: usize) -> Result<Self> {
         let binaries = std::env::current_exe()?.parent().context("no folder")?.into();
-        Ok(Self { scratch, binaries, turns, now: Utc::from(SystemTime::now()).0 })
+        Ok(Self {
+            scratch,
+            binaries,
+            turns,
+            has_huge_pages: true,
+            now: Utc::from(SystemTime::now()).0,
+        })
     }
 
     /// Four new ASes whose routers never sleep, and send `routes` out of their port `out`.

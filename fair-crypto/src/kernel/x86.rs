@@ -35,7 +35,7 @@ fn in_groups<const N: usize>(
 /// Expands in a module that names `Register` and its intrinsics.
 macro_rules! kernel {
     ($features:literal) => {
-        use core::{array, mem::transmute};
+        use core::{array, hint::black_box, mem::transmute};
 
         use super::{Block, REGISTERS, ROTATED_LAST_WORD, ROUND_CONSTANTS, in_groups};
 
@@ -73,7 +73,8 @@ macro_rules! kernel {
                 for input in [&*firsts, seconds] {
                     let input = load(input);
                     state = array::from_fn(|at| xor(state[at], xor(input[at], keys[0])));
-                    for key in &keys[1..10] {
+                    // Unrolled, the compiler would finish two registers before it starts the next.
+                    for key in black_box(&keys[1..10]) {
                         state = array::from_fn(|at| round(state[at], *key));
                     }
                     state = array::from_fn(|at| last_round(state[at], keys[10]));
@@ -90,7 +91,7 @@ macro_rules! kernel {
                 let halves = state.as_chunks_mut::<{ REGISTERS / 2 }>().0.iter_mut();
                 for (state, keys) in halves.zip(keys.as_chunks_mut::<{ REGISTERS / 2 }>().0) {
                     *state = array::from_fn(|at| xor(state[at], keys[at]));
-                    for constant in &ROUND_CONSTANTS[..9] {
+                    for constant in black_box(&ROUND_CONSTANTS[..9]) {
                         *keys = array::from_fn(|at| next_key(keys[at], *constant));
                         *state = array::from_fn(|at| round(state[at], keys[at]));
                     }

@@ -127,9 +127,9 @@ impl Worker {
         self.products.evidence.publish();
 
         let fates = &self.fates[..count];
-        if let Some(&first @ Fate::Send(exit)) = fates.first()
+        if let Some(&Fate::Send(exit)) = fates.first()
             && exit.delay().is_zero()
-            && fates.iter().all(|fate| *fate == first)
+            && fates.iter().all(|fate| matches!(fate, Fate::Send(other) if *other == exit))
             && self.products.made.is_empty()
         {
             self.outputs[usize::from(exit.port)].bypass(&mut self.packets);

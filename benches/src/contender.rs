@@ -75,7 +75,7 @@ impl Contender {
         .map(String::from)
         .collect::<Vec<_>>();
 
-        eal.extend((!stage.has_huge_pages).then(|| "-m1024".into()));
+        eal.extend((!stage.has_huge_pages).then(|| "-m3072".into()));
 
         let log = stage.scratch.join(format!("{prefix}.log"));
         let mut command = command(stage, forwarder, &eal, buffers)?;

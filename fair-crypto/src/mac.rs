@@ -95,6 +95,13 @@ impl MacKey {
         slot(nonce, &self.mac(origin.block(), fields.block(nonce)))
     }
 
+    /// Replaces each of `firsts` with the CBC-MAC of it and its partner in `seconds`, for a caller
+    /// that lays out the two blocks of its marks itself. Multiples of 16 blocks are the fastest.
+    pub fn macs(&self, kernel: Kernel, firsts: &mut [[u8; 16]], seconds: &[[u8; 16]]) {
+        let len = firsts.len().min(seconds.len());
+        kernel.mac_pairs(&self.0, &mut firsts[..len], &seconds[..len]);
+    }
+
     pub(crate) fn mac(&self, first: Block, second: Block) -> Block {
         let mut blocks = [first];
         Kernel::fastest().mac_pairs(&self.0, &mut blocks, &[second]);

@@ -5,11 +5,11 @@ use crate::{BATCH, Kernel, MacKey};
 
 const POOL_BLOCKS: usize = 64;
 
-/// AES in counter mode, drawn a pool at a time. Each core has its own.
+/// MACs of a counter, drawn a pool at a time. Each core has its own.
 #[derive(Clone)]
 pub struct Nonces {
     key: MacKey,
-    counter: u128,
+    counter: u64,
     pool: [Block; POOL_BLOCKS],
     used: usize,
 }
@@ -24,11 +24,12 @@ impl Nonces {
     #[inline]
     pub fn draw(&mut self, kernel: Kernel) -> [u8; BATCH] {
         if self.used >= size_of_val(&self.pool) / BATCH {
-            for block in &mut self.pool {
-                *block = self.counter.to_le_bytes();
-                self.counter += 1;
+            for (block, counter) in self.pool.iter_mut().zip(self.counter..) {
+                *block = u128::from(counter).to_le_bytes();
             }
-            kernel.mac_each(&[self.key.0; POOL_BLOCKS], &mut self.pool);
+            self.counter += POOL_BLOCKS as u64;
+            // Twice the AES that is needed, but with one key schedule and not one for each block.
+            kernel.mac_pairs(&self.key.0, &mut self.pool, &[[0; 16]; POOL_BLOCKS]);
             self.used = 0;
         }
         self.used += 1;

@@ -33,7 +33,6 @@
 //! ```
 
 #![no_std]
-#![forbid(unsafe_code)]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
@@ -51,6 +50,7 @@ mod router;
 mod settings;
 mod sink;
 mod tables;
+mod wide;
 
 pub use channel::{Buckets, Channel, ChannelState, Traffic};
 pub use counters::Counters;

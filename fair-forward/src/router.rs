@@ -6,7 +6,7 @@ use fair_crypto::IcvBatch;
 use fair_tb::{Bytes, Limit, Now, Policer, Rate, StepGuard, Stepped};
 use fair_wire::Seconds;
 
-use crate::path::{Marker, Pass};
+use crate::path::{Marker, Pass, Survey};
 use crate::{Buckets, Counters, Fate, Frame, Settings, Sink, Tables, Unaccountable};
 
 /// How many frames the router works on at once. Longer bursts are taken in parts.
@@ -32,6 +32,7 @@ pub struct Router {
     pub(crate) settings: Settings,
     pub(crate) limiters: Limiters,
     pub(crate) marker: Marker,
+    pub(crate) survey: Survey,
     pub(crate) stamps: IcvBatch,
     pub(crate) checks: IcvBatch,
     pub(crate) is_silent: bool,
@@ -74,6 +75,7 @@ impl Router {
             limiters: Limiters::new(&settings),
             rogue_sequence: marker.random(settings.kernel),
             marker,
+            survey: Survey::default(),
             stamps: IcvBatch::new(),
             checks: IcvBatch::new(),
             is_silent: false,

@@ -4,10 +4,10 @@ use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use core::sync::atomic::{AtomicU32, Ordering};
 
 use fair_crypto::Master;
-use fair_wire::ethernet::{Ethernet, Framing, Mac};
+use fair_wire::ethernet::{Ethernet, Framing, HEADER_LEN, Mac};
 use fair_wire::{Asn, Net, Seconds, Tag};
 
-use crate::{Buckets, Channel, Frame};
+use crate::{Buckets, Channel, Exit, Fate, Frame};
 
 /// Who is at the other end of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,22 +59,42 @@ impl Link {
 
 /// A neighbour to send packets to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct NextHop {
-    /// The port that it is on.
-    pub port: u16,
-    /// The Ethernet header that reaches it.
-    pub framing: Framing,
-    /// The largest IP packet that the link takes.
-    pub mtu: u16,
-    /// Whose it is.
-    pub side: Side,
+    pub(crate) port: u16,
+    pub(crate) framing: Framing,
+    pub(crate) mtu: u16,
+    pub(crate) side: Side,
+    /// Worked out once for the express lanes: the MTU, or 0 if they cannot send to it.
+    pub(crate) express_mtu: u16,
+    pub(crate) sent_at_once: Fate,
 }
 
 impl NextHop {
-    /// A neighbour.
+    /// A neighbour on `port` that `framing` reaches, on a link that takes IP packets up to `mtu`.
     pub const fn new(port: u16, framing: Framing, mtu: u16, side: Side) -> Self {
-        Self { port, framing, mtu, side }
+        let is_express = framing.header_len() == HEADER_LEN && !matches!(side, Side::Stranger);
+        let express_mtu = if is_express { mtu } else { 0 };
+        Self { port, framing, mtu, side, express_mtu, sent_at_once: Fate::Send(Exit::on(port)) }
+    }
+
+    /// The port that it is on.
+    pub const fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// The Ethernet header that reaches it.
+    pub const fn framing(&self) -> Framing {
+        self.framing
+    }
+
+    /// The largest IP packet that the link takes.
+    pub const fn mtu(&self) -> u16 {
+        self.mtu
+    }
+
+    /// Whose it is.
+    pub const fn side(&self) -> Side {
+        self.side
     }
 }
 

@@ -27,11 +27,12 @@ impl Neighbours {
         let mut hops: BTreeMap<_, _> = hops.collect();
 
         // A peer's link-local address is that peer's too.
-        let peers = hops.iter().filter(|(_, (_, hop))| hop.side != Side::Stranger);
+        let peers = hops.iter().filter(|(_, (_, hop))| hop.side() != Side::Stranger);
         let peers: BTreeMap<_, _> =
-            peers.map(|(key, (mac, hop))| ((key.0, *mac), hop.side)).collect();
-        for (key, (mac, hop)) in hops.iter_mut().filter(|(_, it)| it.1.side == Side::Stranger) {
-            hop.side = peers.get(&(key.0, *mac)).copied().unwrap_or(Side::Stranger);
+            peers.map(|(key, (mac, hop))| ((key.0, *mac), hop.side())).collect();
+        for (key, (mac, hop)) in hops.iter_mut().filter(|(_, it)| it.1.side() == Side::Stranger) {
+            let side = peers.get(&(key.0, *mac)).copied().unwrap_or(Side::Stranger);
+            *hop = NextHop::new(hop.port(), hop.framing(), hop.mtu(), side);
         }
         Self(hops)
     }
@@ -54,8 +55,8 @@ impl Neighbours {
         config.links.iter().for_each(|link| add(link, None, link.side));
         for ((link, _), (mac, hop)) in &self.0 {
             let link = &config.links[usize::from(*link)];
-            if link.side == Side::Stranger && hop.side != Side::Stranger {
-                add(link, Some(*mac), hop.side);
+            if link.side == Side::Stranger && hop.side() != Side::Stranger {
+                add(link, Some(*mac), hop.side());
             }
         }
         links

@@ -179,8 +179,14 @@ impl Framing {
 
     /// How long the header is.
     #[inline]
-    pub fn header_len(&self) -> usize {
-        usize::from(self.type_at) + 2
+    pub const fn header_len(&self) -> usize {
+        self.type_at as usize + 2
+    }
+
+    /// The two MAC addresses that it starts with.
+    #[inline]
+    pub fn macs(&self) -> &[u8] {
+        &self.bytes[..TYPE_AT]
     }
 
     /// Writes the header over the start of `frame`, if it is long enough.

@@ -1,7 +1,7 @@
 //! The FAIR header itself.
 
 use crate::ip::{array, word};
-use crate::{IpHeader, Malformed, Period, Seconds, Shapes, Version};
+use crate::{IpHeader, Malformed, Seconds, Shapes, Version};
 
 /// The IP protocol number of the FAIR header unless configured otherwise (RFC 3692).
 pub const PROTOCOL: u8 = 253;
@@ -103,14 +103,6 @@ impl<'a> HeaderView<'a> {
     #[inline]
     pub fn time(&self, now: Seconds) -> Seconds {
         now.nearest(word(self.fixed, field::TIMESTAMP))
-    }
-
-    /// The same, if it is one of these few seconds.
-    #[inline(always)]
-    pub fn time_within(&self, seconds: Period) -> Option<Seconds> {
-        let after_start = word(self.fixed, field::TIMESTAMP).wrapping_sub(seconds.start.0 as u16);
-        (u32::from(after_start) < seconds.seconds())
-            .then(|| Seconds(seconds.start.0 + u32::from(after_start)))
     }
 
     /// The sequence number.

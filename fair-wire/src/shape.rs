@@ -45,8 +45,9 @@ impl Shapes {
         Self::of_payload(ip.protocol(), ip.payload(packet), ip.is_later_fragment())
     }
 
+    /// The shapes of a packet that carries `payload` of `protocol`.
     #[inline(always)]
-    pub(crate) fn of_payload(protocol: u8, payload: &[u8], later_fragment: bool) -> Self {
+    pub fn of_payload(protocol: u8, payload: &[u8], later_fragment: bool) -> Self {
         if protocol == TCP && !later_fragment {
             Self::of_tcp(payload)
         } else if chain::is_extension(protocol) && !later_fragment {
@@ -68,6 +69,9 @@ impl Shapes {
     #[inline]
     fn of_tcp(segment: &[u8]) -> Self {
         let Some(flags) = segment.get(TCP_FLAGS_AT) else { return Self::OPAQUE };
+        if flags & FIN == 0 && flags & CONTROL_FLAGS != 0 {
+            return Self::NONE;
+        }
         let when = |holds: bool, shape: Self| if holds { shape } else { Self::NONE };
         when(!flags & (FIN | PSH | URG) == 0, Self::CHRISTMAS_TREE)
             | when(flags & CONTROL_FLAGS == 0, Self::NULL_FLAGS)

@@ -23,6 +23,9 @@ enum Backend {
 }
 
 impl Kernel {
+    /// The one that every CPU can run. It has no `unsafe` code of this project's.
+    pub const PORTABLE: Self = Self(Backend::Portable);
+
     /// The kernels that this CPU can run, fastest first.
     pub fn available() -> impl Iterator<Item = Self> {
         let backends = [
@@ -37,7 +40,7 @@ impl Kernel {
 
     /// The first of [`available`](Self::available).
     pub fn fastest() -> Self {
-        Self::available().next().unwrap_or(Self(Backend::Portable))
+        Self::available().next().unwrap_or(Self::PORTABLE)
     }
 
     /// `vaes`, `aes-ni` or `portable`.

@@ -1,28 +1,29 @@
 //! Looking up a whole burst at once, in all tables but the smallest.
 
-use core::array;
 use core::hint::black_box;
 
 use fair_wire::ethernet::{Carried, Ethernet, untagged_version};
 use fair_wire::{IpHeader, Version};
 
-use super::net_map::key;
-use super::search::ranks;
+use super::longest::Longest;
 use super::{Channels, FlatTables, Hint};
 use crate::{BURST, Buckets, ChannelState, Frame};
 
 /// The first 64 bits of each frame's addresses. They are zero where a frame has none.
 struct Addresses {
-    versions: [Version; BURST],
     sources: [u64; BURST],
     destinations: [u64; BURST],
+    /// The places of the IPv4 frames from the front, and of the IPv6 frames from the back.
+    places: [u8; BURST],
+    v4_end: usize,
+    v6_start: usize,
 }
 
 impl Addresses {
     #[inline(always)]
     fn of(frames: &mut [impl Frame]) -> Self {
-        let mut all =
-            Self { versions: [Version::V4; BURST], sources: [0; BURST], destinations: [0; BURST] };
+        let (mut sources, mut destinations, mut places) = ([0; BURST], [0; BURST], [0; BURST]);
+        let (mut v4_end, mut v6_start) = (0, BURST);
         for (at, frame) in frames.iter_mut().enumerate().take(BURST) {
             let frame = &*frame.bytes();
             let (version, packet) = match frame.split_first_chunk() {
@@ -31,16 +32,24 @@ impl Addresses {
                 }
                 _ => under_tags(frame),
             };
-            all.versions[at] = version;
-            [all.sources[at], all.destinations[at]] =
+            [sources[at], destinations[at]] =
                 IpHeader::peek_addresses(version, packet).unwrap_or_default();
+            match version {
+                Version::V4 => (places[v4_end % BURST], v4_end) = (at as u8, v4_end + 1),
+                Version::V6 => {
+                    (places[(v6_start - 1) % BURST], v6_start) = (at as u8, v6_start - 1)
+                }
+            }
         }
-        all
+        Self { sources, destinations, places, v4_end, v6_start }
     }
 
     #[inline(always)]
-    fn keys(&self, starts: &[u64; BURST]) -> [u64; BURST] {
-        array::from_fn(|at| key(self.versions[at], starts[at]))
+    fn search(&self, table: &Longest, keys: &[u64; BURST]) -> [u32; BURST] {
+        let mut found = [0; BURST];
+        table.v4.find_all(keys, &self.places[..self.v4_end], &mut found);
+        table.v6.find_all(keys, &self.places[self.v6_start..], &mut found);
+        found
     }
 }
 
@@ -63,46 +72,37 @@ impl FlatTables {
         hints: &mut [Hint],
         buckets: &Buckets<'_>,
     ) {
-        let ((trie, ranges), (is_internal, is_external)) =
-            (&*self.routes.fib.0, self.links.sides(port));
-        let sends = is_internal && self.outgoing.by_remote.is_large();
-        let receives = is_external && self.incoming.by_remote.is_large();
-        let suspects = is_external && self.suspects.is_large();
-        if !(trie.is_large() || ranges.is_large() || sends || receives || suspects) {
+        let (routes, (is_internal, is_external)) = (&*self.routes.fib.0, self.links.sides(port));
+        let (outgoing, incoming) = (&self.outgoing.by_remote, &self.incoming.by_remote);
+        let sends = is_internal && outgoing.narrowest.is_large;
+        let receives = is_external && incoming.narrowest.is_large;
+        let suspects = is_external && !self.suspects.is_empty();
+        if !(routes.is_large || sends || receives || suspects) {
             return;
         }
-        let (all, len) = (Addresses::of(frames), hints.len().min(BURST));
-        let versions = &all.versions[..len];
-
-        if trie.is_large() && versions.contains(&Version::V4) {
-            for (hint, start) in hints.iter_mut().zip(all.destinations) {
-                hint.route = trie.first_slot((start >> 32) as u32);
-            }
-        }
-        if ranges.is_large() && versions.contains(&Version::V6) {
-            let found = ranks(&ranges.starts, &all.destinations, len);
-            for ((hint, rank), version) in hints.iter_mut().zip(found).zip(versions) {
-                hint.route = if *version == Version::V6 { ranges.slot(rank) } else { hint.route };
-            }
+        let all = Addresses::of(frames);
+        if routes.is_large {
+            let found = all.search(routes, &all.destinations);
+            hints.iter_mut().zip(found).for_each(|(hint, target)| hint.route = target);
         }
         if sends {
-            let found = ranks(&self.outgoing.by_remote.starts, &all.keys(&all.destinations), len);
-            hints.iter_mut().zip(found).for_each(|(hint, rank)| hint.outgoing = rank);
+            let found = all.search(&outgoing.narrowest, &all.destinations);
+            hints.iter_mut().zip(found).for_each(|(hint, entry)| hint.outgoing = entry);
             warm(&self.outgoing, buckets.outgoing, found);
         }
         if receives {
-            let found = ranks(&self.incoming.by_remote.starts, &all.keys(&all.sources), len);
-            hints.iter_mut().zip(found).for_each(|(hint, rank)| hint.incoming = rank);
+            let found = all.search(&incoming.narrowest, &all.sources);
+            hints.iter_mut().zip(found).for_each(|(hint, entry)| hint.incoming = entry);
             warm(&self.incoming, buckets.incoming, found);
         }
         if suspects {
-            let found = ranks(&self.suspects.starts, &all.keys(&all.sources), len);
-            hints.iter_mut().zip(found).for_each(|(hint, rank)| hint.suspect = rank);
+            let found = all.search(&self.suspects.narrowest, &all.sources);
+            hints.iter_mut().zip(found).for_each(|(hint, entry)| hint.suspect = entry);
         }
     }
 }
 
-/// Loads each candidate's channel and state into the cache, one step of the way for all at a time.
+/// Loads each frame's likeliest channel and state into the cache, one step of the way for all at a time.
 #[inline(always)]
 fn warm<B>(channels: &Channels, states: &[ChannelState<B>], mut numbers: [u32; BURST]) {
     for number in &mut numbers {

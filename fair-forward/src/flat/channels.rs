@@ -75,15 +75,15 @@ impl Channels {
     #[inline(always)]
     pub(super) fn find(
         &self,
-        candidate: u32,
+        ahead: u32,
         local: Net,
         remote: Net,
         fits: impl Fn(&Channel) -> bool,
     ) -> Option<&Channel> {
         let mut default: Option<&Channel> = None;
+        let narrowest = &self.by_remote.narrowest;
         let negotiated = self.by_remote.find_map(
-            candidate,
-            remote,
+            if narrowest.is_large { ahead } else { narrowest.find_net(remote) },
             #[inline(always)]
             |number| {
                 let Entry { channel, local: set } = self.entries.get(*number as usize)?;

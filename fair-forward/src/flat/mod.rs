@@ -6,11 +6,11 @@
 mod ahead;
 mod channels;
 mod links;
+mod longest;
 mod net_map;
-mod ranges;
+mod own;
+mod radix;
 mod routes;
-mod search;
-mod trie;
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -23,6 +23,7 @@ use fair_wire::{Asn, Net, Prefix, Seconds, Tag};
 pub use self::channels::{Channels, ChannelsBuilder};
 pub use self::links::Links;
 use self::net_map::NetMap;
+use self::own::Own;
 pub use self::routes::{Fib, Routes};
 use crate::{Buckets, Channel, Frame, Link, Query, Route, Tables};
 
@@ -46,7 +47,7 @@ pub struct FlatTables {
     pub routes: Routes,
     /// The secrets to mark with.
     pub masters: Vec<Master>,
-    own: NetMap<()>,
+    own: Own,
     outgoing: Arc<Channels>,
     incoming: Arc<Channels>,
     suspects: NetMap<(Asn, Seconds)>,
@@ -73,7 +74,7 @@ impl FlatTables {
         let mut own: Vec<Prefix> = own.iter().copied().chain(of_channels).collect();
         own.sort_unstable();
         own.dedup_by(|later, earlier| earlier.covers(*later));
-        self.own = NetMap::new(own.into_iter().map(|prefix| (prefix, ())).collect());
+        self.own = Own::new(&own);
         (self.outgoing, self.incoming) = (outgoing, incoming);
     }
 
@@ -120,10 +121,10 @@ impl Tables for FlatTables {
 
     #[inline(always)]
     fn is_suspect(&self, hint: &Hint, query: &Query) -> bool {
-        let found = self.suspects.find_map(hint.suspect, query.source, |(neighbour, until)| {
+        let holds = |(neighbour, until): &(Asn, Seconds)| {
             (*neighbour == query.neighbour && query.time < *until).then_some(())
-        });
-        found.is_some()
+        };
+        hint.suspect != 0 && self.suspects.find_map(hint.suspect, holds).is_some()
     }
 
     #[inline(always)]

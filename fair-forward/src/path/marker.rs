@@ -7,19 +7,10 @@ use super::{Blank, fill};
 use crate::{BURST, Frame};
 
 /// Marks under one key.
-pub(super) struct Queue {
+struct Queue {
     batch: MarkBatch,
     blanks: [Blank; BURST],
     key: Option<MacKey>,
-}
-
-impl Queue {
-    #[inline(always)]
-    pub(super) fn push(&mut self, origin: &Origin, fields: &Fields, nonce: u8, blank: Blank) {
-        if let Some(place) = self.batch.push(origin, fields, nonce) {
-            self.blanks[place] = blank;
-        }
-    }
 }
 
 /// A packet's own time picks its key, and fresh times straddle at most one change of key.
@@ -68,19 +59,37 @@ impl Marker {
     #[inline(always)]
     pub(super) fn push(&mut self, origin: &Origin, fields: &Fields, blank: Blank) {
         let nonce = self.nonces[usize::from(blank.index) % BURST];
-        self.queues[usize::from(fields.time >= self.change)].push(origin, fields, nonce, blank);
+        let queue = &mut self.queues[usize::from(fields.time >= self.change)];
+        if let Some(place) = queue.batch.push(origin, fields, nonce) {
+            queue.blanks[place] = blank;
+        }
     }
 
-    /// The queue for `now`, the fresh seconds that it is for, and a nonce for each frame.
-    #[inline(always)]
-    pub(super) fn current(&mut self, now: Seconds) -> (&mut Queue, Period, &[u8; BURST]) {
+    /// The key for `now`, the fresh seconds that it is for, and a nonce for each frame.
+    #[inline]
+    pub(super) fn current(
+        &mut self,
+        now: Seconds,
+        masters: &[Master],
+    ) -> Option<(&MacKey, Period, &[u8; BURST])> {
         let (start, end) = (now.minus(CLOCK_TOLERANCE), now.plus(CLOCK_TOLERANCE + 1));
-        match now >= self.change {
-            false => (&mut self.queues[0], Period { start, end: self.change }, &self.nonces),
-            true => {
-                (&mut self.queues[1], Period { start: start.max(self.change), end }, &self.nonces)
-            }
-        }
+        let seconds = match now >= self.change {
+            false => Period { start, end: self.change },
+            true => Period { start: start.max(self.change), end },
+        };
+        let key = &mut self.queues[usize::from(now >= self.change)].key;
+        Some((derived(key, masters, now)?, seconds, &self.nonces))
+    }
+
+    /// Makes the next burst get new nonces.
+    #[inline]
+    pub(super) fn spend_nonces(&mut self) {
+        self.are_nonces_spent = true;
+    }
+
+    #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.queues.iter().all(|queue| queue.batch.is_empty())
     }
 
     /// Writes the queued marks, and returns their number.
@@ -97,13 +106,22 @@ impl Marker {
                 continue;
             }
             self.are_nonces_spent = true;
-            if queue.key.is_none() {
-                queue.key = Master::in_force(masters, time).map(|master| master.mark_key(time));
-            }
-            if let Some(key) = &queue.key {
+            if let Some(key) = derived(&mut queue.key, masters, time) {
                 marked += fill(frames, &queue.blanks, queue.batch.finish(kernel, key));
             }
         }
         marked
     }
+}
+
+#[inline]
+fn derived<'k>(
+    key: &'k mut Option<MacKey>,
+    masters: &[Master],
+    time: Seconds,
+) -> Option<&'k MacKey> {
+    if key.is_none() {
+        *key = Master::in_force(masters, time).map(|master| master.mark_key(time));
+    }
+    key.as_ref().filter(|_| !masters.is_empty())
 }

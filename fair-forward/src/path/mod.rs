@@ -20,6 +20,7 @@ use fair_wire::ethernet::{Carried, Ethernet};
 use fair_wire::{Asn, IpHeader, Seconds, Version};
 
 use self::destination::Arrival;
+pub(crate) use self::express::Survey;
 pub(crate) use self::marker::Marker;
 use crate::{
     BURST, Buckets, Burst, Counters, DropReason, Exit, Fate, Frame, HostReason, Link, Query, Route,
@@ -104,6 +105,8 @@ pub(crate) struct Pass<'a, 'b, T, S> {
     second: Seconds,
     /// The last time at which the source will send a packet that arrives now.
     latest: Time,
+    /// The MAC addresses of the frames that the router's survey is of, once there is one.
+    surveyed: Option<[u8; 12]>,
     icvs: [Blank; BURST],
     arrivals: &'b mut heapless::Vec<Arrival<'a>, BURST>,
 }
@@ -136,6 +139,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             now,
             second,
             latest,
+            surveyed: None,
             icvs,
             arrivals,
         };
@@ -152,7 +156,9 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             }
         }
         pass.finish_stamps(frames);
-        pass.finish_marks(frames);
+        if !pass.router.marker.is_empty() {
+            pass.finish_marks(frames);
+        }
         if !pass.arrivals.is_empty() {
             pass.finish_arrivals(frames, fates);
         }

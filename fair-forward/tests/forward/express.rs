@@ -1,7 +1,7 @@
 //! The express lanes against the general path. A priority tag changes nothing about a frame but
 //! that it takes the general path.
 
-use fair_crypto::Master;
+use fair_crypto::{Kernel, Master};
 use fair_forward::flat::{Fib, FlatTables, Suspect};
 use fair_forward::{
     Action, Buckets, Buffer, Burst, Counters, DropReason, Fate, HEADROOM, Link, NextHop, Route,
@@ -11,7 +11,7 @@ use fair_sim::packet;
 use fair_sim::station::{IN, framed};
 use fair_tb::{Bytes, Limit, Rate, Time};
 use fair_wire::ethernet::{Framing, Mac, Vlan};
-use fair_wire::{Asn, Net, Seconds, Stamp, Tag};
+use fair_wire::{Asn, Net, Seconds, Stamp, Tag, Version};
 use fastrand::Rng;
 
 use crate::rig::{self, BOTH};
@@ -38,15 +38,14 @@ fn tables() -> FlatTables {
 }
 
 /// One end's address, moved to another network by the last byte of that.
-fn host(version: fair_wire::Version, end: usize, last: u8) -> std::net::IpAddr {
+fn host(version: Version, end: usize, last: u8) -> std::net::IpAddr {
     match packet::hosts(version)[end] {
         std::net::IpAddr::V4(v4) => [v4.octets()[0], 0, last, 1].into(),
         std::net::IpAddr::V6(_) => [0x2001, 0xdb8, u16::from(last), 0, 0, 0, 0, 1].into(),
     }
 }
 
-fn any_frame(random: &mut Rng, now: Seconds) -> Vec<u8> {
-    let version = BOTH[random.usize(..2)];
+fn any_frame(random: &mut Rng, version: Version, now: Seconds) -> Vec<u8> {
     let ends = [0, 1].map(|end| host(version, end, random.u8(..12)));
     let payload = Vec::from_iter((0..random.usize(..150)).map(|_| random.u8(..)));
     let mut packet = packet::between(ends, [6, 17, 44, 60][random.usize(..4)], &payload);
@@ -57,7 +56,7 @@ fn any_frame(random: &mut Rng, now: Seconds) -> Vec<u8> {
         packet::header(&mut packet)[9] = [0, 0, 0, 0, 1, 2, 127, 0x80][random.usize(..8)];
     }
     if random.u8(..5) == 0 {
-        let at = random.usize(1..20);
+        let at = random.usize(..packet.len().min(64));
         packet[at] = random.u8(..) >> random.u8(..8);
         if random.bool() {
             packet::mend_checksum(&mut packet);
@@ -73,43 +72,140 @@ fn any_frame(random: &mut Rng, now: Seconds) -> Vec<u8> {
     frame
 }
 
+/// Two transit routers, of which the second gets every frame with a priority tag.
+struct Twins([(&'static [u8], Router, FlatTables, Counters); 2]);
+
+impl Twins {
+    fn new(settings: Settings) -> Self {
+        let twin = |tag: &'static [u8]| {
+            (tag, Router::new(settings, [1; 16]), tables(), Counters::default())
+        };
+        Self([twin(&[]), twin(&PRIORITY_TAG)])
+    }
+
+    /// Gives the counts so far.
+    #[track_caller]
+    fn assert_agree(&mut self, offered: &[Vec<u8>], now: Seconds) -> &Counters {
+        let [express, general] = self.0.each_mut().map(|(tag, router, tables, counters)| {
+            let stored =
+                offered.iter().map(|it| [&[0; HEADROOM], &it[..12], tag, &it[12..]].concat());
+            let frames = &mut Vec::from_iter(stored.map(|it| Buffer::new(it, HEADROOM)));
+            let (now, fates) = (Time::from(now).into(), &mut vec![Fate::default(); frames.len()]);
+            let burst = Burst { port: 0, now, frames, fates, counters };
+            router.forward(burst, &*tables, Buckets::default(), &mut ());
+            let sent = |(frame, fate): (&Buffer<Vec<u8>>, &Fate)| {
+                (*fate, matches!(fate, Fate::Send(_)).then(|| frame.frame().to_vec()))
+            };
+            Vec::from_iter(frames.iter().zip(&*fates).map(sent))
+        });
+        for (frame, (express, general)) in offered.iter().zip(express.iter().zip(&general)) {
+            assert_eq!(express, general, "{frame:02x?} at {now:?}");
+        }
+        let [(.., express), (.., general)] = &self.0;
+        assert_eq!(express, general);
+        express
+    }
+}
+
+/// The fastest and the portable, which also differ in the vectors that read the frames.
+fn kernels() -> [Settings; 2] {
+    [Kernel::fastest(), Kernel::PORTABLE].map(|kernel| {
+        let mut settings = Settings::default();
+        settings.kernel = kernel;
+        settings
+    })
+}
+
 #[test]
 fn transit_gives_the_same_frames_fates_and_counts_as_the_general_path() {
-    for (seed, action) in (0..).zip([Action::Forward, Action::Deprioritise, Action::Drop]) {
-        let (mut random, mut settings) = (Rng::with_seed(seed), Settings::default());
+    let actions = [Action::Forward, Action::Deprioritise, Action::Drop];
+    let cases = kernels().into_iter().flat_map(|settings| actions.map(|it| (settings, it)));
+    for (seed, (mut settings, action)) in (0..).zip(cases) {
         (settings.suspicious, settings.probation) = (action, 1);
-        let mut twins = [&[][..], &PRIORITY_TAG]
-            .map(|tag| (tag, Router::new(settings, [1; 16]), tables(), Counters::default()));
-
-        for round in 0..3000 {
-            let now = START.plus(round / 250);
-            let offered =
-                Vec::from_iter((0..random.usize(..20)).map(|_| any_frame(&mut random, now)));
-            let [express, general] = twins.each_mut().map(|(tag, router, tables, counters)| {
-                let stored =
-                    offered.iter().map(|it| [&[0; HEADROOM], &it[..12], tag, &it[12..]].concat());
-                let frames = &mut Vec::from_iter(stored.map(|it| Buffer::new(it, HEADROOM)));
-                let (now, fates) =
-                    (Time::from(now).into(), &mut vec![Fate::default(); frames.len()]);
-                let burst = Burst { port: 0, now, frames, fates, counters };
-                router.forward(burst, &*tables, Buckets::default(), &mut ());
-                let sent = |(frame, fate): (&Buffer<Vec<u8>>, &Fate)| {
-                    (*fate, matches!(fate, Fate::Send(_)).then(|| frame.frame().to_vec()))
-                };
-                Vec::from_iter(frames.iter().zip(&*fates).map(sent))
-            });
-            assert_eq!(express, general, "seed {seed}, round {round}");
+        let (mut random, mut twins) = (Rng::with_seed(seed), Twins::new(settings));
+        for round in 0..1200 {
+            let (now, versions) = (START.plus(round / 100), [&BOTH, &BOTH[..1], &BOTH[1..]]);
+            let (versions, most) = (versions[random.usize(..3)], [9, 20, 140][random.usize(..3)]);
+            let offered = Vec::from_iter((0..random.usize(..most)).map(|_| {
+                let version = versions[random.usize(..versions.len())];
+                any_frame(&mut random, version, now)
+            }));
+            twins.assert_agree(&offered, now);
         }
-        let [(.., express), (.., general)] = twins;
-        assert_eq!(express, general);
+        let counts = twins.assert_agree(&[], START);
         let rarer = [
             DropReason::Stale,
             DropReason::Impersonation,
             DropReason::TooBig,
             DropReason::TtlExpired,
         ];
-        assert!(express.marked > 1000 && express.flagged > 100, "{express:?}");
-        assert!(rarer.iter().all(|reason| express.dropped(*reason) > 0), "{express:?}");
+        assert!(counts.marked > 1000 && counts.flagged > 100, "{counts:?}");
+        assert!(rarer.iter().all(|reason| counts.dropped(*reason) > 0), "{counts:?}");
+    }
+}
+
+/// Neither the router's own nor suspects.
+fn strangers(version: Version) -> [std::net::IpAddr; 2] {
+    [0, 1].map(|end| host(version, end, 9))
+}
+
+fn sound_packet(version: Version, time: Seconds, transits: u8) -> Vec<u8> {
+    let segment = packet::between(strangers(version), 6, &[packet::ACK; 40]);
+    packet::stamped(&segment, &Stamp { tag: Tag(1), time, sequence: 0x01_0203, transits }).unwrap()
+}
+
+fn to_router(packet: &[u8]) -> Vec<u8> {
+    [&MAC.0, &framed(packet)[6..]].concat()
+}
+
+/// Each after a sound frame, so that the lane is not given up and every one is offered to it.
+#[test]
+fn so_it_does_for_every_value_of_every_byte_of_the_headers() {
+    for (settings, version) in kernels().into_iter().flat_map(|it| BOTH.map(|ip| (it, ip))) {
+        let (sound, mut twins) = (sound_packet(version, START, 2), Twins::new(settings));
+        for at in 0..sound.len() - 20 {
+            let edits = (0..=u8::MAX).map(|value| rig::edited(sound.clone(), at, &[value]));
+            let offered = edits.flat_map(|edited| [to_router(&sound), to_router(&edited)]);
+            twins.assert_agree(&Vec::from_iter(offered), START);
+        }
+        let cuts = (14..sound.len()).map(|len| to_router(&sound)[..len].to_vec());
+        let offered = Vec::from_iter(cuts.flat_map(|cut| [to_router(&sound), cut]));
+        assert!(twins.assert_agree(&offered, START).marked > 20_000);
+    }
+}
+
+#[test]
+fn and_for_every_ipv4_checksum() {
+    let (sound, mut twins) = (sound_packet(Version::V4, START, 2), Twins::new(kernels()[0]));
+    let with_id = |id: u16| to_router(&rig::edited(sound.clone(), 4, &id.to_be_bytes()));
+    let mut offered = Vec::from_iter((0..=u16::MAX).map(with_id));
+    // Zero has a second spelling, which no sender computes.
+    let mut zero = offered.iter().find(|frame| frame[24..26] == [0, 0]).unwrap().clone();
+    zero[24..26].fill(0xff);
+    offered.push(zero);
+    assert_eq!(twins.assert_agree(&offered, START).marked, 65_537);
+}
+
+#[test]
+fn and_where_the_timestamp_wraps_or_the_slots_run_out() {
+    let wrap = Seconds(START.0.next_multiple_of(1 << 24));
+    for version in BOTH {
+        let mut twins = Twins::new(kernels()[0]);
+        for now in (0..8).map(|later| wrap.minus(4).plus(later)) {
+            let times = (0..7).map(|later| now.minus(3).plus(later));
+            let offered = Vec::from_iter(times.map(|it| to_router(&sound_packet(version, it, 1))));
+            twins.assert_agree(&offered, now);
+        }
+        assert_eq!(twins.assert_agree(&[], wrap).marked, 56);
+
+        let bare = packet::between(strangers(version), 59, &[]);
+        let stamp = Stamp { tag: Tag(1), time: wrap, sequence: 0, transits: 126 };
+        let offered = [0, 124, 125, 126, 127].map(|next_as| {
+            let mut packet = packet::stamped(&bare, &stamp).unwrap();
+            packet::header(&mut packet)[9] = next_as;
+            to_router(&packet)
+        });
+        assert_eq!(twins.assert_agree(&offered, wrap).marked, 56 + 3);
     }
 }
 

@@ -13,7 +13,7 @@ use fair_wire::ethernet::{Framing, Mac, Vlan};
 use fair_wire::{Asn, Net, PROTOCOL, Prefix, Stamp, Tag, Version};
 use fastrand::Rng;
 
-/// Tables change their layout above 4096 prefixes.
+/// Larger tables are searched ahead, and have wider nodes.
 const SIZES: [usize; 7] = [0, 1, 2, 10, 300, 3000, 9000];
 
 /// An address in the top bits.

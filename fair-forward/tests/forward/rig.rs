@@ -62,7 +62,7 @@ pub(crate) fn with_ttl(packet: Packet, ttl: u8) -> Packet {
 pub(crate) fn set_mtu(station: &mut Station, mtu: u16) {
     for target in &mut station.tables_mut().routes.targets {
         if let fair_forward::Route::Via(hop) = target {
-            hop.mtu = mtu;
+            *hop = fair_forward::NextHop::new(hop.port(), hop.framing(), mtu, hop.side());
         }
     }
 }

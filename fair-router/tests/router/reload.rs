@@ -116,7 +116,7 @@ fn the_kernels_routes_neighbours_and_addresses_are_taken_up() {
 
     live.neighbours.insert((1, gateway), Mac([2; 6]));
     let snapshot = loader.snapshot(&live);
-    assert!(matches!(snapshot.tables.routes.find(far), Route::Via(hop) if hop.port == 1));
+    assert!(matches!(snapshot.tables.routes.find(far), Route::Via(hop) if hop.port() == 1));
     assert_eq!(snapshot.unresolved().count(), 0);
 
     live.addresses.insert(far);

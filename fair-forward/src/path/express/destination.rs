@@ -4,7 +4,7 @@
 use fair_wire::ethernet::HEADER_LEN;
 use fair_wire::{Asn, HeaderView, icmp};
 
-use super::{Job, Lane, Run};
+use super::{Job, Lane, Run, hop};
 use crate::path::Pass;
 use crate::path::transit::covered;
 use crate::{Exit, Frame, Query, Sink, Tables};
@@ -31,7 +31,7 @@ impl<T: Tables, S: Sink> Lane<T::Hint> for Destination<'_, Pass<'_, '_, T, S>> {
         if !has_header || !tables.is_own(destination) || tables.is_own(source) {
             return None;
         }
-        let hop = job.hop(tables, ip.size())?;
+        let hop = hop(tables.route(job.hint, ip.destination()), ip.size())?;
         let bytes = job.frame.bytes();
         let header = HeaderView::new(bytes.get_mut(HEADER_LEN..)?, &ip).ok()?;
         // These need the stripped packet parsed again: an ICMP error, or a Hop-by-Hop header.

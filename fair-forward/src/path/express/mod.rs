@@ -6,12 +6,14 @@
 
 mod destination;
 mod source;
+mod survey;
 mod transit;
 
 use fair_wire::IpHeader;
 use fair_wire::Version;
 use fair_wire::ethernet::{Ethernet, HEADER_LEN, untagged_version};
 
+pub(crate) use self::survey::Survey;
 use super::{Pass, scope};
 use crate::{BURST, Exit, Fate, Frame, Link, NextHop, Route, Side, Sink, Tables};
 
@@ -85,13 +87,12 @@ fn offer<H>(
     lane.take(Job { frame, index, hint, ip }, exit)
 }
 
-impl<F: Frame, H> Job<'_, F, H> {
-    /// The next hop, if it takes a packet of `size` bytes in an untagged frame.
-    #[inline(always)]
-    fn hop<'t>(&self, tables: &'t impl Tables<Hint = H>, size: usize) -> Option<&'t NextHop> {
-        let Route::Via(hop) = tables.route(self.hint, self.ip.destination()) else { return None };
-        let fits = size <= hop.mtu.into() && hop.framing.header_len() == HEADER_LEN;
-        (fits && hop.side != Side::Stranger).then_some(hop)
+/// The next hop, if it takes a packet of `size` bytes in an untagged frame.
+#[inline(always)]
+fn hop(route: &Route, size: usize) -> Option<&NextHop> {
+    match route {
+        Route::Via(hop) if size <= hop.express_mtu.into() => Some(hop),
+        _ => None,
     }
 }
 

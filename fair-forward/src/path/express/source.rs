@@ -3,7 +3,7 @@
 use fair_wire::ethernet::HEADER_LEN;
 use fair_wire::{Shapes, header_len};
 
-use super::{Job, Lane, Run};
+use super::{Job, Lane, Run, hop};
 use crate::path::Pass;
 use crate::{Exit, Frame, Query, Side, Sink, Tables};
 
@@ -20,7 +20,8 @@ impl<T: Tables, S: Sink> Lane<T::Hint> for Source<'_, Pass<'_, '_, T, S>> {
     #[inline(always)]
     fn take(&mut self, job: Job<'_, impl Frame, T::Hint>, exit: &mut Exit) -> Option<()> {
         let (pass, ip) = (&mut *self.0, job.ip);
-        let (hop, [source, destination]) = (job.hop(pass.tables, ip.size())?, ip.nets());
+        let (hop, [source, destination]) =
+            (hop(pass.tables.route(job.hint, ip.destination()), ip.size())?, ip.nets());
         let Side::External(neighbour) = hop.side else { return None };
         let channel = pass
             .tables

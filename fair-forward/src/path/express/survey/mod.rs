@@ -1,0 +1,131 @@
+//! All of transit's work that needs no table, done for eight frames at a time and changing none:
+//! the checks, the new TTL, and the mark that each would get.
+
+mod ip;
+mod reading;
+
+use fair_crypto::{Kernel, MacKey};
+use fair_wire::ethernet::HEADER_LEN;
+use fair_wire::{Asn, Period, Shapes, Version};
+
+use self::reading::Reading;
+use crate::wide::{self, WIDTH};
+use crate::{BURST, Frame};
+
+type Column = [[u32; WIDTH]; BURST / WIDTH];
+type Blocks = [[[u8; 16]; WIDTH]; BURST / WIDTH];
+
+/// What is the same for all frames.
+#[derive(Clone, Copy)]
+pub(super) struct Setting<'a> {
+    pub(super) macs: [u8; 12],
+    pub(super) neighbour: Asn,
+    /// The FAIR header's protocol number.
+    pub(super) protocol: u8,
+    /// The fresh seconds that have this key.
+    pub(super) seconds: Period,
+    pub(super) key: &'a MacKey,
+    pub(super) nonces: &'a [u8; BURST],
+    pub(super) kernel: Kernel,
+}
+
+/// What is to be written into an ordinary frame, if its length agrees and the tables let it go on.
+#[derive(Clone, Copy)]
+pub(super) struct Finding {
+    /// The size of its packet.
+    pub(super) size: usize,
+    pub(super) ttl_word: [u8; 4],
+    /// Where its free slot is, if it is to be marked.
+    pub(super) slot_at: usize,
+    pub(super) mark: u8,
+}
+
+/// Ordinary frames in a row that are alike.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch {
+    pub(super) version: Version,
+    pub(super) is_marked: bool,
+    pub(super) end: usize,
+    /// The place of the next frame that has the suspicious bit, which may be past the end.
+    pub(super) first_flagged: usize,
+}
+
+/// A bit for each frame.
+type Set = [u8; BURST / WIDTH];
+
+#[derive(Default)]
+#[repr(C, align(64))]
+pub(crate) struct Survey {
+    /// The two blocks of each mark. The first becomes its MAC.
+    origins: Blocks,
+    fields: Blocks,
+    sizes: Column,
+    ttl_words: Column,
+    slots_at: Column,
+    /// Each as the high half of a byte.
+    nonces: Column,
+    /// Where in the packet the FAIR header ends, above the byte of the protocol that follows.
+    payloads: Column,
+    ordinary: Set,
+    v6: Set,
+    marked: Set,
+    /// Those of the marked that have the suspicious bit, and those that may have a shape.
+    flagged: Set,
+    shaped: Set,
+}
+
+impl Survey {
+    #[inline(never)]
+    pub(super) fn take(&mut self, frames: &mut [impl Frame], setting: &Setting<'_>) {
+        (self.ordinary, self.marked) = Default::default();
+        wide::run(setting.kernel, Reading { survey: self, frames: &mut *frames, setting });
+
+        let mut shaped = u64::from_le_bytes(self.marked) & u64::from_le_bytes(self.shaped);
+        while let Some(frame) = frames.get_mut(shaped.trailing_zeros() as usize) {
+            self.add_shapes(shaped.trailing_zeros() as usize % BURST, frame.bytes());
+            shaped &= shaped - 1;
+        }
+        let marked = BURST - u64::from_le_bytes(self.marked).leading_zeros() as usize;
+        if marked > 0 {
+            let (origins, fields) = (self.origins.as_flattened_mut(), self.fields.as_flattened());
+            // Whole groups spare the kernel a copy.
+            let len = marked.next_multiple_of(16);
+            setting.key.macs(setting.kernel, &mut origins[..len], &fields[..len]);
+        }
+    }
+
+    #[inline(always)]
+    fn add_shapes(&mut self, index: usize, frame: &[u8]) {
+        let payload = self.payloads.as_flattened()[index];
+        let end = HEADER_LEN + self.sizes.as_flattened()[index] as usize;
+        let bytes = frame.get(HEADER_LEN + (payload >> 8) as usize..end).unwrap_or_default();
+        let shapes = Shapes::of_payload(payload as u8, bytes, false);
+        // A needless store would hold up the wide load that follows it.
+        if shapes != Shapes::NONE {
+            self.fields.as_flattened_mut()[index][11] = shapes.bits();
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn stretch_from(&self, first: usize) -> Option<Stretch> {
+        let rest = |set: Set| u64::from_le_bytes(set).unbounded_shr(first as u32);
+        let (ordinary, v6, marked) = (rest(self.ordinary), rest(self.v6), rest(self.marked));
+        let as_first = |set: u64| if set & 1 == 1 { set } else { !set };
+        let len = (ordinary & as_first(v6) & as_first(marked)).trailing_ones() as usize;
+        let version = if v6 & 1 == 1 { Version::V6 } else { Version::V4 };
+        let first_flagged = first + (marked & rest(self.flagged)).trailing_zeros() as usize;
+        let (is_marked, end) = (marked & 1 == 1, first + len);
+        (len > 0).then_some(Stretch { version, is_marked, end, first_flagged })
+    }
+
+    #[inline(always)]
+    pub(super) fn finding(&self, index: usize) -> Finding {
+        let word = |column: &Column| column.as_flattened()[index];
+        Finding {
+            size: word(&self.sizes) as usize,
+            ttl_word: word(&self.ttl_words).to_le_bytes(),
+            slot_at: HEADER_LEN + word(&self.slots_at) as usize,
+            mark: word(&self.nonces) as u8 | self.origins.as_flattened()[index][0] >> 4,
+        }
+    }
+}

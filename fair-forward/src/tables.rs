@@ -163,8 +163,9 @@ pub trait Tables {
         &[]
     }
 
-    /// Whether `net` is this AS's. It must hold for the source prefixes of every policy that the
-    /// AS has accepted, or others can have packets marked in its name.
+    /// Whether `net` is this AS's. It must hold at this AS's end of every channel, and for the
+    /// source prefixes of every policy that it has accepted, or others can have packets marked in
+    /// its name.
     #[inline]
     fn is_own(&self, _net: Net) -> bool {
         false

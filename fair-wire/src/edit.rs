@@ -35,10 +35,21 @@ pub fn insert(
     let added = header_len(ip.version(), stamp.transits);
     let length = ip.length().checked_add(added as u16).ok_or(Malformed::Length)?;
     let headers = buffer.get_mut(..added + ip.header_len()).ok_or(Malformed::Truncated)?;
-    move_header(headers, ip, added, 0);
+    let fragment = ip.fragment | v4::DONT_FRAGMENT;
+    move_header(
+        headers,
+        ip,
+        [added, 0],
+        #[inline(always)]
+        |header| ip.rewrite(header, protocol, length, fragment),
+    );
 
-    let (ip_header, header) = headers.split_at_mut(ip.header_len());
-    ip.rewrite(ip_header, protocol, length, ip.fragment | v4::DONT_FRAGMENT);
+    let header = &mut headers[ip.header_len()..];
+    // One store clears all that a short header needs cleared, and spares a call.
+    match added <= field::ICV + 8 {
+        true => header[added - 8..][..8].fill(0),
+        false => header.fill(0),
+    }
     header[field::NEXT_HEADER] = ip.protocol();
     header[field::EXTENT] = match ip.version() {
         Version::V4 if ip.may_fragment() => stamp.transits | DF_WAS_CLEAR,
@@ -48,7 +59,6 @@ pub fn insert(
     header[field::TAG] = stamp.tag.0;
     header[field::TIMESTAMP..field::SEQUENCE].copy_from_slice(&stamp.time.0.to_be_bytes()[2..]);
     header[field::SEQUENCE..field::ICV].copy_from_slice(&stamp.sequence.to_be_bytes()[1..]);
-    header[field::ICV..].fill(0);
     Ok(())
 }
 
@@ -58,8 +68,13 @@ pub fn insert(
 pub fn strip(packet: &mut [u8], ip: &IpHeader) -> Result<usize, Malformed> {
     let removed = HeaderView::new(packet, ip)?.header_len();
     let first_bytes = array(packet, ip.header_len());
-    move_header(packet, ip, 0, removed);
-    restore(&mut packet[removed..][..ip.header_len()], ip, first_bytes, removed);
+    move_header(
+        packet,
+        ip,
+        [0, removed],
+        #[inline(always)]
+        |header| restore(header, ip, first_bytes, removed),
+    );
     Ok(removed)
 }
 
@@ -75,12 +90,27 @@ pub(crate) fn restore(
     ip.rewrite(ip_header, next_header, ip.length() - removed as u16, ip.fragment & !cleared);
 }
 
+/// Moves the IP header, and edits it on the way.
 #[inline(always)]
-fn move_header(buffer: &mut [u8], ip: &IpHeader, from: usize, to: usize) {
-    // A constant length compiles to a few moves instead of a call.
+fn move_header(buffer: &mut [u8], ip: &IpHeader, [from, to]: [usize; 2], edit: impl Fn(&mut [u8])) {
+    // With a constant length it goes through registers.
+    #[inline(always)]
+    fn fixed<const LEN: usize>(
+        buffer: &mut [u8],
+        from: usize,
+        to: usize,
+        edit: impl Fn(&mut [u8]),
+    ) {
+        let mut header: [u8; LEN] = array(buffer, from);
+        edit(&mut header);
+        buffer[to..to + LEN].copy_from_slice(&header);
+    }
     match ip.header_len() {
-        v4::LEN => buffer.copy_within(from..from + v4::LEN, to),
-        v6::LEN => buffer.copy_within(from..from + v6::LEN, to),
-        len => buffer.copy_within(from..from + len, to),
+        v4::LEN => fixed::<{ v4::LEN }>(buffer, from, to, edit),
+        v6::LEN => fixed::<{ v6::LEN }>(buffer, from, to, edit),
+        len => {
+            buffer.copy_within(from..from + len, to);
+            edit(&mut buffer[to..to + len]);
+        }
     }
 }

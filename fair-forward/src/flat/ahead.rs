@@ -1,13 +1,12 @@
 //! Looking up a whole burst at once, in all tables but the smallest.
 
-use core::hint::black_box;
-
 use fair_wire::ethernet::{Carried, Ethernet, untagged_version};
 use fair_wire::{IpHeader, Version};
 
 use super::longest::Longest;
-use super::{Channels, FlatTables, Hint};
-use crate::{BURST, Buckets, ChannelState, Frame};
+use super::tree::Tree;
+use super::{FlatTables, Hint};
+use crate::{BURST, Buckets, Frame};
 
 /// The first 64 bits of each frame's addresses. They are zero where a frame has none.
 struct Addresses {
@@ -80,37 +79,24 @@ impl FlatTables {
         if !(routes.is_large || sends || receives || suspects) {
             return;
         }
-        let all = Addresses::of(frames);
-        if routes.is_large {
-            let found = all.search(routes, &all.destinations);
-            hints.iter_mut().zip(found).for_each(|(hint, target)| hint.route = target);
-        }
+        let (all, len) = (Addresses::of(frames), hints.len().min(BURST));
         if sends {
             let found = all.search(&outgoing.narrowest, &all.destinations);
             hints.iter_mut().zip(found).for_each(|(hint, entry)| hint.outgoing = entry);
-            warm(&self.outgoing, buckets.outgoing, found);
+            self.outgoing.warm(buckets.outgoing, &found[..len]);
         }
         if receives {
             let found = all.search(&incoming.narrowest, &all.sources);
             hints.iter_mut().zip(found).for_each(|(hint, entry)| hint.incoming = entry);
-            warm(&self.incoming, buckets.incoming, found);
+            self.incoming.warm(buckets.incoming, &found[..len]);
+        }
+        if routes.is_large {
+            let found = all.search(routes, &all.destinations);
+            hints.iter_mut().zip(found).for_each(|(hint, target)| hint.route = target);
         }
         if suspects {
             let found = all.search(&self.suspects.narrowest, &all.sources);
             hints.iter_mut().zip(found).for_each(|(hint, entry)| hint.suspect = entry);
         }
     }
-}
-
-/// Loads each frame's likeliest channel and state into the cache, one step of the way for all at a time.
-#[inline(always)]
-fn warm<B>(channels: &Channels, states: &[ChannelState<B>], mut numbers: [u32; BURST]) {
-    for number in &mut numbers {
-        *number = channels.by_remote.peek(*number).copied().unwrap_or(u32::MAX);
-    }
-    for number in &mut numbers {
-        *number = channels.get(*number).map_or(u32::MAX, |channel| channel.state);
-    }
-    let touched = numbers.iter().filter_map(|number| states.get(*number as usize));
-    black_box(touched.fold(0, |all, state| all ^ state.traffic.packets));
 }

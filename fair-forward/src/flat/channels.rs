@@ -2,16 +2,19 @@
 
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
+use core::hint::black_box;
 
 use fair_wire::{Net, Prefix, Tag};
 
 use super::net_map::NetMap;
-use crate::Channel;
+use crate::wide::prefetch;
+use crate::{Channel, ChannelState};
 
 /// The channels in one direction, found by the prefixes of the AS at the other end.
 #[derive(Debug, Default)]
 pub struct Channels {
-    pub(super) by_remote: NetMap<u32>,
+    /// The number of each entry, and a copy of its channel's state, so that both can load at once.
+    pub(super) by_remote: NetMap<(u32, u32)>,
     entries: Vec<Entry>,
     /// The sets of this AS's prefixes, each in order. Most channels have the same.
     locals: Vec<Vec<Prefix>>,
@@ -28,7 +31,7 @@ struct Entry {
 #[derive(Debug, Default)]
 pub struct ChannelsBuilder {
     entries: Vec<Entry>,
-    remotes: Vec<(Prefix, u32)>,
+    remotes: Vec<(Prefix, (u32, u32))>,
     locals: BTreeMap<Vec<Prefix>, u32>,
 }
 
@@ -44,14 +47,14 @@ impl ChannelsBuilder {
         local.sort_unstable();
         local.dedup_by(|later, earlier| earlier.covers(*later));
         let (number, unused) = (self.entries.len() as u32, self.locals.len() as u32);
+        self.remotes.extend(remote.into_iter().map(|prefix| (prefix, (number, channel.state))));
         self.entries.push(Entry { channel, local: *self.locals.entry(local).or_insert(unused) });
-        self.remotes.extend(remote.into_iter().map(|prefix| (prefix, number)));
     }
 
     /// Where several channels match, the narrowest remote prefix wins, then the latest start. A
     /// negotiated policy beats a default one with the same AS.
     pub fn build(mut self) -> Channels {
-        self.remotes.sort_by_key(|(_, number)| {
+        self.remotes.sort_by_key(|(_, (number, _))| {
             let channel = &self.entries[*number as usize].channel;
             (channel.tag != Tag::DEFAULT, channel.validity.start)
         });
@@ -67,9 +70,17 @@ impl Channels {
         self.locals.iter().flatten().copied()
     }
 
+    /// Loads the likeliest channel and state for each of what a search ahead has found. These are
+    /// real loads: of so many prefetches in a row, a CPU drops most.
     #[inline(always)]
-    pub(super) fn get(&self, number: u32) -> Option<&Channel> {
-        self.entries.get(number as usize).map(|entry| &entry.channel)
+    pub(super) fn warm<B>(&self, states: &[ChannelState<B>], found: &[u32]) {
+        found.iter().for_each(|found| prefetch(self.by_remote.peek(*found)));
+        let mut touched = 0;
+        for (number, state) in found.iter().filter_map(|found| self.by_remote.peek(*found)) {
+            touched ^= self.entries.get(*number as usize).map_or(0, |entry| entry.local.into());
+            touched ^= states.get(*state as usize).map_or(0, |state| state.traffic.packets);
+        }
+        black_box(touched);
     }
 
     #[inline(always)]
@@ -85,7 +96,7 @@ impl Channels {
         let negotiated = self.by_remote.find_map(
             if narrowest.is_large { ahead } else { narrowest.find_net(remote) },
             #[inline(always)]
-            |number| {
+            |(number, _)| {
                 let Entry { channel, local: set } = self.entries.get(*number as usize)?;
                 if !fits(channel) || !holds(self.locals.get(*set as usize)?, local) {
                     return None;
@@ -103,6 +114,9 @@ impl Channels {
 
 #[inline(always)]
 fn holds(prefixes: &[Prefix], net: Net) -> bool {
+    if prefixes.len() <= 4 {
+        return prefixes.iter().any(|prefix| prefix.contains(net));
+    }
     let not_after = &prefixes[..prefixes.partition_point(|prefix| prefix.first() <= net)];
     not_after.last().is_some_and(|prefix| prefix.contains(net))
 }

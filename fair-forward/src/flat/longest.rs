@@ -1,4 +1,4 @@
-//! Longest-prefix match: the address space cut into ranges, each with one answer.
+//! Longest-prefix match in both families. IPv6 is cut into ranges, each with one answer.
 
 use alloc::vec::Vec;
 use core::net::IpAddr;
@@ -6,6 +6,8 @@ use core::net::IpAddr;
 use fair_wire::{Net, Version};
 
 use super::radix::{Cut, Radix};
+use super::tree::Tree;
+use super::trie::Trie;
 
 /// In place of a value, where the first 64 bits of an address do not decide.
 const SPLIT: u32 = (1 << 31) - 1;
@@ -16,7 +18,7 @@ const FEW: usize = 32;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Longest {
     /// By the first 64 bits of an address.
-    pub(super) v4: Radix,
+    pub(super) v4: Trie,
     pub(super) v6: Radix,
     /// The whole starts of the ranges within each /64 that is [`SPLIT`].
     fine: Vec<(u128, u32)>,
@@ -32,13 +34,13 @@ impl Longest {
         for (address, length, value) in prefixes {
             let value = if value < SPLIT { value } else { 0 };
             match address {
-                IpAddr::V4(it) => v4.push((u128::from(it.to_bits()) << 96, length.min(32), value)),
+                IpAddr::V4(it) => v4.push((it.to_bits(), length, value)),
                 IpAddr::V6(it) => v6.push((it.to_bits(), length, value)),
             }
         }
         let is_large = v4.len().max(v6.len()) > FEW;
-        let [v4, v6] = [v4, v6].map(|prefixes| Radix::new(&coarse(&cuts(prefixes), &mut fine)));
-        Self { v4, v6, fine, is_large }
+        let v6 = Radix::new(&coarse(&cuts(v6), &mut fine));
+        Self { v4: Trie::new(v4), v6, fine, is_large }
     }
 
     /// `ahead` is what its first 64 bits gave, if they were looked up for a large table.

@@ -11,6 +11,8 @@ mod net_map;
 mod own;
 mod radix;
 mod routes;
+mod tree;
+mod trie;
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;

@@ -53,11 +53,6 @@ impl Own {
     #[inline(always)]
     pub(super) fn contains(&self, net: Net) -> bool {
         let place = place(net, 0);
-        self.sieve[place / 64] >> (place % 64) & 1 == 1 && self.contains_exactly(net)
-    }
-
-    #[cold]
-    fn contains_exactly(&self, net: Net) -> bool {
-        self.exact.find_net(net) != 0
+        self.sieve[place / 64] >> (place % 64) & 1 == 1 && self.exact.find_net(net) != 0
     }
 }

@@ -1,22 +1,20 @@
-//! A radix tree over the places where a value changes.
+//! IPv6's tree: a radix tree over the places where a value changes.
 //!
-//! Each node spreads its slots over the span of its own cuts only, and has more of them the more
-//! cuts there are. For all of IPv4 that gives DIR-24-8 (Gupta, Lin and McKeown, 1998), and for
-//! IPv6's long, clustered prefixes about three levels.
+//! Its prefixes are long and clustered, so a node for each byte would be deep and mostly empty.
+//! Here each node spreads its slots over the span of its own cuts, and has more slots the more cuts
+//! there are.
 
 use alloc::vec::Vec;
 
-use crate::BURST;
+use super::tree::{NODE, Tree};
 
-/// In a slot that holds the place of a node and not a value.
-const NODE: u32 = 1 << 31;
 /// The slots that a node's [`Spread`] takes up before its own.
 const HEADER: usize = 3;
 
 /// A key, and the value from there on.
 pub(super) type Cut = (u64, u32);
 
-/// Maps keys to values below 2^31.
+/// A slot that leads to a node has its place.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Radix {
     root: Spread,
@@ -65,7 +63,7 @@ impl Radix {
     /// `cuts` are in order, and the first is at zero. Of cuts at one key the last counts.
     pub(super) fn new(cuts: &[Cut]) -> Self {
         let (at_zero, cuts) = cuts.split_at(cuts.partition_point(|(key, _)| *key == 0));
-        let root = Spread::over(cuts, (16 * cuts.len()).clamp(1 << 12, 1 << 24));
+        let root = Spread::over(cuts, (4 * cuts.len()).clamp(1 << 12, 1 << 24));
         let mut radix = Self { root, slots: Vec::new() };
         radix.add_slots(root, at_zero.last().map_or(0, |(_, value)| *value), cuts);
         radix.slots.shrink_to_fit();
@@ -89,55 +87,37 @@ impl Radix {
     /// What goes into the slot that has these cuts inside it.
     fn add_node(&mut self, value: u32, cuts: &[Cut]) -> u32 {
         if cuts.is_empty() {
-            return value & !NODE;
+            return value;
         }
-        let spread = Spread::over(cuts, (8 * cuts.len()).clamp(32, 1 << 24));
+        let spread = Spread::over(cuts, (4 * cuts.len()).clamp(16, 1 << 24));
         let place = self.slots.len() as u32;
         self.slots.extend(spread.pack());
         self.add_slots(spread, value, cuts);
         place | NODE
     }
+}
 
+impl Tree for Radix {
     #[inline(always)]
-    fn in_root(&self, key: u64) -> u32 {
-        self.slots.get(self.root.slot(key)).copied().unwrap_or(0)
+    fn slots(&self) -> &[u32] {
+        &self.slots
     }
 
     #[inline(always)]
-    fn in_node(&self, node: u32, key: u64) -> u32 {
-        let node = self.slots.get((node & !NODE) as usize..).and_then(<[_]>::split_first_chunk);
-        let slot = node.and_then(|(header, slots)| slots.get(Spread::unpack(header).slot(key)));
-        slot.copied().unwrap_or(0)
+    fn in_root(&self, key: u64) -> usize {
+        self.root.slot(key)
     }
 
     #[inline(always)]
-    pub(super) fn find(&self, key: u64) -> u32 {
-        let mut slot = self.in_root(key);
-        while slot & NODE != 0 {
-            slot = self.in_node(slot, key);
-        }
-        slot
+    fn in_node(&self, slot: u32, key: u64) -> usize {
+        let first = (slot & !NODE) as usize + HEADER;
+        let header = self.slots.get(..first).and_then(<[_]>::last_chunk);
+        first + header.map_or(0, |header| Spread::unpack(header).slot(key))
     }
 
-    /// Finds the keys at `places` a level at a time, so that their waits for memory overlap and no
-    /// branch depends on a key.
-    #[inline(never)]
-    pub(super) fn find_all(&self, keys: &[u64; BURST], places: &[u8], found: &mut [u32; BURST]) {
-        for place in places.iter().map(|place| usize::from(*place) % BURST) {
-            found[place] = self.in_root(keys[place]);
-        }
-        let (mut deeper, mut len) = ([0; BURST], places.len().min(BURST));
-        deeper[..len].copy_from_slice(&places[..len]);
-        while len > 0 {
-            // Apart from the loads, which would otherwise wait to learn where these stores go.
-            for at in 0..core::mem::take(&mut len).min(BURST) {
-                let place = deeper[at];
-                deeper[len % BURST] = place;
-                len += usize::from(found[usize::from(place) % BURST] & NODE != 0);
-            }
-            for place in deeper.iter().take(len).map(|place| usize::from(*place) % BURST) {
-                found[place] = self.in_node(found[place], keys[place]);
-            }
-        }
+    #[inline(always)]
+    fn header(&self, slot: u32) -> Option<&u32> {
+        // A value gives the first slot, so that there is no branch.
+        self.slots.get(slot.saturating_sub(NODE) as usize)
     }
 }

@@ -3,7 +3,7 @@
 use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::net::IpAddr;
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::longest::Longest;
 use crate::{NextHop, Route};
@@ -52,15 +52,25 @@ impl Routes {
     pub(super) fn resolve(&self, ahead: Option<u32>, destination: IpAddr) -> &Route {
         match self.targets.get((self.fib.0.find(ahead, destination) as usize).wrapping_sub(1)) {
             Some(route @ Route::Via(_)) => route,
-            other => self.resolve_slowly(other, destination),
+            // As numbers, or every caller would keep the address in memory for this call's sake.
+            other => match destination {
+                IpAddr::V4(v4) => self.resolve_slowly(other, v4.to_bits(), Ipv4Addr::from_bits),
+                IpAddr::V6(v6) => self.resolve_slowly(other, v6.to_bits(), Ipv6Addr::from_bits),
+            },
         }
     }
 
     #[cold]
-    fn resolve_slowly<'a>(&'a self, target: Option<&'a Route>, destination: IpAddr) -> &'a Route {
+    #[inline(never)]
+    fn resolve_slowly<'a, B, A: Into<IpAddr>>(
+        &'a self,
+        target: Option<&'a Route>,
+        bits: B,
+        address: impl FnOnce(B) -> A,
+    ) -> &'a Route {
         match target {
             Some(route @ Route::Unresolved { gateway: None, .. }) => {
-                self.neighbours.get(&destination).unwrap_or(route)
+                self.neighbours.get(&address(bits).into()).unwrap_or(route)
             }
             Some(route) => route,
             None => &Route::Unreachable,

@@ -4,10 +4,16 @@
 #[allow(unsafe_code)]
 mod avx2;
 mod portable;
+#[cfg(feature = "alloc")]
+#[allow(unsafe_code)]
+mod prefetch;
 
 use core::ops::{Add, BitAnd, BitOr, Shl, Shr, Sub};
 
 use fair_crypto::Kernel;
+
+#[cfg(feature = "alloc")]
+pub(crate) use self::prefetch::prefetch;
 
 /// How many frames are worked on side by side.
 pub(crate) const WIDTH: usize = 8;

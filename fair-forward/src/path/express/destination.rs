@@ -28,7 +28,8 @@ impl<T: Tables, S: Sink> Lane<T::Hint> for Destination<'_, Pass<'_, '_, T, S>> {
         let (pass, neighbour, ip) = (&mut *self.0, self.1, job.ip);
         let (tables, [source, destination]) = (pass.tables, ip.nets());
         let has_header = ip.protocol() == pass.router.settings.protocol;
-        if !has_header || !tables.is_own(destination) || tables.is_own(source) {
+        // That the destination is this AS's follows from finding a channel.
+        if !has_header || tables.is_own(source) {
             return None;
         }
         let hop = hop(tables.route(job.hint, ip.destination()), ip.size())?;

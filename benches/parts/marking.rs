@@ -1,6 +1,7 @@
 //! Transit marking by the burst, against one call of `cbc-mac` for each packet.
 
 use std::hint::black_box;
+use std::mem::take;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
@@ -9,7 +10,7 @@ use cbc_mac::{CbcMac, KeyInit, Mac as _};
 use criterion::{Criterion, Throughput};
 use fair_crypto::Master;
 use fair_forward::{
-    BURST, Buckets, Buffer, Burst, Counters, Fate, Link, NextHop, Route, Router, Settings, Side,
+    BURST, Buckets, Burst, Counters, Fate, Frame, Link, NextHop, Route, Router, Settings, Side,
     Tables,
 };
 use fair_tb::Time;
@@ -20,6 +21,7 @@ use crate::{NOW, STAMP, flows, traffic};
 
 /// Enough that reading the clock does not count.
 const PACKETS: usize = 4 * BURST;
+const PEER_ROUNDS: u32 = 100;
 
 /// One link and one route, since the peer looks nothing up either.
 struct Transit(Link, Route, [Master; 1]);
@@ -40,24 +42,71 @@ impl Tables for Transit {
     }
 }
 
+/// A packet buffer that starts a cache line, as a NIC's do.
+#[derive(Clone)]
+#[repr(align(64))]
+struct Room([u8; 128]);
+
+/// An address and a length, like the descriptors of `fair-dpdk` and the C library.
+struct Descriptor<'a>(&'a mut [u8]);
+
+impl Frame for Descriptor<'_> {
+    fn bytes(&mut self) -> &mut [u8] {
+        self.0
+    }
+
+    fn grow_front(&mut self, _: usize) -> bool {
+        false
+    }
+
+    fn shrink_front(&mut self, len: usize) {
+        self.0 = &mut take(&mut self.0)[len..];
+    }
+
+    fn truncate(&mut self, len: usize) {
+        self.0 = &mut take(&mut self.0)[..len];
+    }
+}
+
+/// The two blocks of a mark for each packet.
+fn mac_each_packet(new: impl Fn() -> CbcMac<Aes128>) {
+    for packet in 0..PACKETS {
+        black_box(new().chain_update(black_box([packet as u8; 32])).finalize());
+    }
+}
+
+fn fresh_mac() -> CbcMac<Aes128> {
+    CbcMac::new(&black_box([7; 16]).into())
+}
+
+/// Forwards copies of `frame`, and gives the time that the router took.
+fn forward(router: &mut Router, tables: &Transit, frame: &[u8], rounds: u64) -> Duration {
+    let (mut rooms, mut fates) = (vec![Room([0; _]); PACKETS], [Fate::default(); PACKETS]);
+    let (mut spent, mut counters) = (Duration::ZERO, Counters::default());
+    for _ in 0..rounds {
+        let frames = &mut Vec::from_iter(rooms.iter_mut().map(|room| {
+            room.0[..frame.len()].copy_from_slice(frame);
+            Descriptor(&mut room.0[..frame.len()])
+        }));
+        let (now, started) = (Time::from(NOW).into(), Instant::now());
+        let burst = Burst { port: 0, now, frames, fates: &mut fates, counters: &mut counters };
+        router.forward(burst, black_box(tables), Buckets::default(), &mut ());
+        spent += started.elapsed();
+    }
+    assert_eq!(counters.marked, rounds * PACKETS as u64);
+    spent
+}
+
 pub(crate) fn marking(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("marking");
     group.throughput(Throughput::Elements(PACKETS as u64));
-
-    let keyed = CbcMac::<Aes128>::new(&[7; 16].into());
-    let peers: [(_, &dyn Fn() -> CbcMac<Aes128>); 2] = [
-        ("fresh", &|| CbcMac::new(&black_box([7; 16]).into())),
-        ("key expanded before", &|| keyed.clone()),
-    ];
-    for (name, new) in peers {
-        group.bench_function(format!("cbc-mac for each packet/{name}"), |bencher| {
-            bencher.iter(|| {
-                for packet in 0..PACKETS {
-                    black_box(new().chain_update(black_box([packet as u8; 32])).finalize());
-                }
-            })
-        });
-    }
+    group.bench_function("cbc-mac for each packet/fresh", |bencher| {
+        bencher.iter(|| mac_each_packet(fresh_mac))
+    });
+    group.bench_function("cbc-mac for each packet/key expanded before", |bencher| {
+        let keyed = fresh_mac();
+        bencher.iter(|| mac_each_packet(|| keyed.clone()))
+    });
 
     let mac = Mac([2, 0, 0, 0, 1, 2]);
     let hop = NextHop::new(1, Framing::new(mac, mac, Vlan::UNTAGGED), 1500, Side::External(Asn(3)));
@@ -66,28 +115,34 @@ pub(crate) fn marking(criterion: &mut Criterion) {
         Route::Via(hop),
         [Master::new(NOW, [7; 32])],
     );
-    let (mut router, mut fates) =
-        (Router::new(Settings::default(), [7; 16]), [Fate::default(); PACKETS]);
+    let mut router = Router::new(Settings::default(), [7; 16]);
     for (name, [from, to]) in flows() {
-        let frame = traffic::frame(from, to, traffic::SMALLEST, Some(STAMP));
-        let mut memory = vec![0; PACKETS * frame.len()];
-        group.bench_function(format!("the whole router/{name}"), |bencher| {
-            bencher.iter_custom(|rounds| {
-                let (mut spent, mut counters) = (Duration::ZERO, Counters::default());
-                for _ in 0..rounds {
-                    memory.chunks_mut(frame.len()).for_each(|bytes| bytes.copy_from_slice(&frame));
-                    let frames = &mut Vec::from_iter(
-                        memory.chunks_mut(frame.len()).map(|it| Buffer::new(it, 0)),
-                    );
-                    let (now, started) = (Time::from(NOW).into(), Instant::now());
-                    let burst =
-                        Burst { port: 0, now, frames, fates: &mut fates, counters: &mut counters };
-                    router.forward(burst, black_box(&tables), Buckets::default(), &mut ());
-                    spent += started.elapsed();
-                }
-                assert_eq!(counters.marked, rounds * PACKETS as u64);
-                spent
-            })
-        });
+        let udp = traffic::frame(from, to, traffic::SMALLEST, Some(STAMP));
+        for (transport, frame) in [("udp", udp), ("tcp", traffic::tcp_frame(from, to, STAMP))] {
+            // A machine's speed drifts, so the peer is timed again beside every sample.
+            let mut ratios = Vec::new();
+            group.bench_function(format!("the whole router/{name}/{transport}"), |bencher| {
+                bencher.iter_custom(|rounds| {
+                    let spent = forward(&mut router, &tables, &frame, rounds);
+                    let started = Instant::now();
+                    (0..PEER_ROUNDS).for_each(|_| mac_each_packet(fresh_mac));
+                    let peer = started.elapsed() / PEER_ROUNDS;
+                    ratios.push(peer.div_duration_f64(spent) * rounds as f64);
+                    spent
+                })
+            });
+            print_spread(&mut ratios);
+        }
+    }
+}
+
+fn print_spread(ratios: &mut [f64]) {
+    ratios.sort_by(f64::total_cmp);
+    if let [Some(low), Some(median), Some(high)] =
+        [1, 5, 9].map(|tenths| ratios.get(ratios.len() * tenths / 10))
+    {
+        println!(
+            "  {median:.1} times a fresh cbc-mac ({low:.1} to {high:.1} in 8 of 10 samples)\n"
+        );
     }
 }

@@ -45,9 +45,8 @@ impl Shapes {
         Self::of_payload(ip.protocol(), ip.payload(packet), ip.is_later_fragment())
     }
 
-    /// The shapes of a packet that carries `payload` of `protocol`.
     #[inline(always)]
-    pub fn of_payload(protocol: u8, payload: &[u8], later_fragment: bool) -> Self {
+    pub(crate) fn of_payload(protocol: u8, payload: &[u8], later_fragment: bool) -> Self {
         if protocol == TCP && !later_fragment {
             Self::of_tcp(payload)
         } else if chain::is_extension(protocol) && !later_fragment {
@@ -68,7 +67,12 @@ impl Shapes {
 
     #[inline]
     fn of_tcp(segment: &[u8]) -> Self {
-        let Some(flags) = segment.get(TCP_FLAGS_AT) else { return Self::OPAQUE };
+        segment.get(TCP_FLAGS_AT).map_or(Self::OPAQUE, |flags| Self::of_tcp_flags(*flags))
+    }
+
+    /// The shapes of a TCP segment with this byte of flags.
+    #[inline]
+    pub fn of_tcp_flags(flags: u8) -> Self {
         if flags & FIN == 0 && flags & CONTROL_FLAGS != 0 {
             return Self::NONE;
         }

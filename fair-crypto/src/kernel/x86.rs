@@ -34,8 +34,8 @@ fn in_groups<const N: usize>(
 
 /// Expands in a module that names `Register` and its intrinsics.
 macro_rules! kernel {
-    ($features:literal) => {
-        use core::{array, hint::black_box, mem::transmute};
+    ($features:literal, $class:ident) => {
+        use core::{arch::asm, array, hint::black_box, mem::transmute};
 
         use super::{Block, REGISTERS, ROTATED_LAST_WORD, ROUND_CONSTANTS, in_groups};
 
@@ -73,9 +73,9 @@ macro_rules! kernel {
                 for input in [&*firsts, seconds] {
                     let input = load(input);
                     state = array::from_fn(|at| xor(state[at], xor(input[at], keys[0])));
-                    // Unrolled, the compiler would finish two registers before it starts the next.
-                    for key in black_box(&keys[1..10]) {
+                    for key in &keys[1..10] {
                         state = array::from_fn(|at| round(state[at], *key));
+                        abreast(&mut state);
                     }
                     state = array::from_fn(|at| last_round(state[at], keys[10]));
                 }
@@ -100,6 +100,27 @@ macro_rules! kernel {
                 }
                 *blocks = store(state);
             });
+        }
+
+        /// Without this the compiler would finish two registers before it starts the next.
+        #[inline]
+        #[target_feature(enable = $features)]
+        fn abreast([a, b, c, d, e, f, g, h]: &mut [Register; REGISTERS]) {
+            // SAFETY: there is no instruction.
+            unsafe {
+                asm!(
+                    "/* {} {} {} {} {} {} {} {} */",
+                    inout($class) * a,
+                    inout($class) * b,
+                    inout($class) * c,
+                    inout($class) * d,
+                    inout($class) * e,
+                    inout($class) * f,
+                    inout($class) * g,
+                    inout($class) * h,
+                    options(pure, nomem, nostack),
+                );
+            }
         }
 
         /// FIPS 197 section 5.2. With all four words equal ShiftRows changes nothing, so a last
@@ -134,7 +155,7 @@ pub(super) mod aes_ni {
     };
 
     cpufeatures::new!(cpu, "aes", "ssse3");
-    kernel!("aes,ssse3");
+    kernel!("aes,ssse3", xmm_reg);
 }
 
 // 256 bits, because every CPU with VAES has that width and many lack AVX-512.
@@ -146,5 +167,5 @@ pub(super) mod vaes {
     };
 
     cpufeatures::new!(cpu, "vaes", "avx2");
-    kernel!("vaes,avx2");
+    kernel!("vaes,avx2", ymm_reg);
 }

@@ -1,4 +1,4 @@
-//! Vectors on AVX2. No pointer is used here: `unsafe` only asserts that the CPU has it.
+//! Vectors on AVX2. They use no pointers, and so can touch no memory that safe code could not.
 
 use core::arch::asm;
 use core::arch::x86_64::*;

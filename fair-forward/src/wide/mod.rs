@@ -1,4 +1,6 @@
-//! Arithmetic on one 32-bit word from each of eight frames, in one instruction where the CPU can.
+//! The CPU's own instructions, each with a safe twin.
+//!
+//! Most of it is arithmetic on one 32-bit word from each of eight frames, in one instruction where the CPU can.
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]

@@ -2,12 +2,14 @@
 //! options, nothing wrong. Every field is then at a fixed place, and the work is less than half.
 //!
 //! A lane changes nothing in a frame until it knows that it can finish it, and leaves any other to
-//! the general path. A test holds the two to the same results.
+//! the general path. Transit's checks eight frames at a time first, in `survey`. Tests hold each
+//! lane to the results of the general path.
 
 mod destination;
 mod source;
 mod survey;
 mod transit;
+mod write_back;
 
 use fair_wire::IpHeader;
 use fair_wire::Version;
@@ -34,7 +36,7 @@ struct Job<'j, F, H> {
     ip: IpHeader,
 }
 
-/// One role's short way.
+/// The short way of the source or the destination.
 trait Lane<H> {
     /// Finishes the frame and sets its exit, or gives `None` and leaves all as it was.
     fn take(&mut self, job: Job<'_, impl Frame, H>, exit: &mut Exit) -> Option<()>;

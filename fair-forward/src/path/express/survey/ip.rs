@@ -17,8 +17,6 @@ pub(super) struct Ip<V> {
     /// The numbers of bytes in the header, and in the packet.
     pub(super) header_len: Words<V>,
     pub(super) size: Words<V>,
-    /// Zero unless it is a later fragment.
-    pub(super) offset: Words<V>,
     /// The word that holds the TTL, as it leaves.
     pub(super) ttl_word: Words<V>,
     /// The source's network and then the destination's, six bytes each.
@@ -53,7 +51,6 @@ impl<V: Vector> Ip<V> {
             protocol: ttl_word.byte(1),
             header_len: 20.into(),
             size: length,
-            offset: fragment & word([0, 0, 0x1f, 0xff]),
             ttl_word: ttl_word + (0x1_0000 - 1) + carry,
             nets: [source & 0x00ff_ffff, destination << 16, destination.byte(2)],
             payload,
@@ -74,7 +71,6 @@ impl<V: Vector> Ip<V> {
             protocol: ttl_word.byte(2),
             header_len: 40.into(),
             size: length + 40,
-            offset: 0.into(),
             ttl_word: ttl_word - word([0, 0, 0, 1]),
             nets: [
                 source,
@@ -100,7 +96,7 @@ impl<V: Vector> Ip<V> {
                 }
             };
         }
-        select!(faults, version, length, protocol, header_len, size, offset, ttl_word; nets, payload)
+        select!(faults, version, length, protocol, header_len, size, ttl_word; nets, payload)
     }
 }
 

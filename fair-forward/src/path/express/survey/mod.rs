@@ -6,11 +6,14 @@ mod reading;
 
 use fair_crypto::{Kernel, MacKey};
 use fair_wire::ethernet::HEADER_LEN;
-use fair_wire::{Asn, Period, Shapes, Version};
+use fair_wire::{Asn, HeaderView, IpHeader, Period, Shapes, Version};
 
 use self::reading::Reading;
 use crate::wide::{self, WIDTH};
 use crate::{BURST, Frame};
+
+/// In the block of a mark's fields.
+const SHAPES_AT: usize = 11;
 
 type Column = [[u32; WIDTH]; BURST / WIDTH];
 type Blocks = [[[u8; 16]; WIDTH]; BURST / WIDTH];
@@ -35,8 +38,8 @@ pub(super) struct Finding {
     /// The size of its packet.
     pub(super) size: usize,
     pub(super) ttl_word: [u8; 4],
-    /// Where its free slot is, if it is to be marked.
-    pub(super) slot_at: usize,
+    /// The number of its free slot, if it is to be marked.
+    pub(super) slot: u8,
     pub(super) mark: u8,
 }
 
@@ -53,6 +56,8 @@ pub(super) struct Stretch {
 /// A bit for each frame.
 type Set = [u8; BURST / WIDTH];
 
+/// An ordinary frame has the setting's MAC addresses and a sound packet with no options. If that has
+/// a FAIR header, it is fresh and has a free slot.
 #[derive(Default)]
 #[repr(C, align(64))]
 pub(crate) struct Survey {
@@ -61,30 +66,27 @@ pub(crate) struct Survey {
     fields: Blocks,
     sizes: Column,
     ttl_words: Column,
-    slots_at: Column,
+    slots: Column,
     /// Each as the high half of a byte.
     nonces: Column,
-    /// Where in the packet the FAIR header ends, above the byte of the protocol that follows.
-    payloads: Column,
+    /// Past the end of any frame, unless it has them.
+    tcp_flags_at: Column,
     ordinary: Set,
     v6: Set,
     marked: Set,
-    /// Those of the marked that have the suspicious bit, and those that may have a shape.
+    /// Those of the marked that have the suspicious bit, and those that are not UDP.
     flagged: Set,
     shaped: Set,
 }
 
 impl Survey {
+    /// Replaces all findings with those on `frames`.
     #[inline(never)]
     pub(super) fn take(&mut self, frames: &mut [impl Frame], setting: &Setting<'_>) {
         (self.ordinary, self.marked) = Default::default();
         wide::run(setting.kernel, Reading { survey: self, frames: &mut *frames, setting });
 
-        let mut shaped = u64::from_le_bytes(self.marked) & u64::from_le_bytes(self.shaped);
-        while let Some(frame) = frames.get_mut(shaped.trailing_zeros() as usize) {
-            self.add_shapes(shaped.trailing_zeros() as usize % BURST, frame.bytes());
-            shaped &= shaped - 1;
-        }
+        self.find_shapes(frames);
         let marked = BURST - u64::from_le_bytes(self.marked).leading_zeros() as usize;
         if marked > 0 {
             let (origins, fields) = (self.origins.as_flattened_mut(), self.fields.as_flattened());
@@ -95,14 +97,27 @@ impl Survey {
     }
 
     #[inline(always)]
-    fn add_shapes(&mut self, index: usize, frame: &[u8]) {
-        let payload = self.payloads.as_flattened()[index];
-        let end = HEADER_LEN + self.sizes.as_flattened()[index] as usize;
-        let bytes = frame.get(HEADER_LEN + (payload >> 8) as usize..end).unwrap_or_default();
-        let shapes = Shapes::of_payload(payload as u8, bytes, false);
-        // A needless store would hold up the wide load that follows it.
-        if shapes != Shapes::NONE {
-            self.fields.as_flattened_mut()[index][11] = shapes.bits();
+    fn find_shapes(&mut self, frames: &mut [impl Frame]) {
+        let mut shaped = u64::from_le_bytes(self.marked) & u64::from_le_bytes(self.shaped);
+        while shaped != 0 {
+            let index = shaped.trailing_zeros() as usize % BURST;
+            let frame = frames.get_mut(index).map_or(&mut [][..], |frame| frame.bytes());
+            let flags = frame.get(self.tcp_flags_at.as_flattened()[index] as usize);
+            if flags.is_none_or(|flags| Shapes::of_tcp_flags(*flags) != Shapes::NONE) {
+                self.add_shapes(index, frame);
+            }
+            shaped &= shaped - 1;
+        }
+    }
+
+    /// For all that is neither UDP nor ordinary TCP.
+    #[cold]
+    fn add_shapes(&mut self, index: usize, frame: &mut [u8]) {
+        let packet = frame.get_mut(HEADER_LEN..).unwrap_or_default();
+        if let Ok(ip) = IpHeader::parse(packet, packet.len())
+            && let Ok(header) = HeaderView::new(packet, &ip)
+        {
+            self.fields.as_flattened_mut()[index][SHAPES_AT] = header.shapes().bits();
         }
     }
 
@@ -124,7 +139,7 @@ impl Survey {
         Finding {
             size: word(&self.sizes) as usize,
             ttl_word: word(&self.ttl_words).to_le_bytes(),
-            slot_at: HEADER_LEN + word(&self.slots_at) as usize,
+            slot: word(&self.slots) as u8,
             mark: word(&self.nonces) as u8 | self.origins.as_flattened()[index][0] >> 4,
         }
     }

@@ -1,6 +1,7 @@
 //! The part of the survey that runs on vectors.
 
 use core::array::from_fn;
+use core::hint::{black_box, cold_path};
 
 use fair_wire::Version;
 use fair_wire::ethernet::HEADER_LEN;
@@ -15,6 +16,8 @@ const HEAD: usize = HEADER_LEN + 32;
 /// Where 16 bytes start that end likewise in IPv6.
 const V6_TAIL_AT: usize = HEADER_LEN + 36;
 const FIXED_FAIR_LEN: u32 = 10;
+const TCP: u32 = 6;
+const TCP_FLAGS_AT: u32 = 13;
 const UDP: u32 = 17;
 
 pub(super) struct Reading<'a, F> {
@@ -54,19 +57,27 @@ impl<F: Frame> Task for Reading<'_, F> {
 /// `N` bytes from `at` in each frame, or zeros where there are too few, which no check passes.
 #[inline(always)]
 fn parts<const N: usize>(frames: &mut [impl Frame], at: usize) -> [&[u8; N]; WIDTH] {
-    let mut parts = [&[0; N]; WIDTH];
-    let mut fill = |frames| {
-        for (part, frame) in parts.iter_mut().zip::<&mut [_]>(frames) {
-            let bytes = Frame::bytes(frame).get(at..).and_then(<[u8]>::first_chunk);
-            *part = bytes.unwrap_or(&[0; N]);
-        }
-    };
-    // Twice, so that for a whole group it is unrolled.
-    match frames.len() {
-        WIDTH => fill(&mut frames[..WIDTH]),
-        _ => fill(frames),
+    #[inline(always)]
+    fn part<const N: usize>(frame: &mut impl Frame, at: usize) -> &[u8; N] {
+        let bytes = frame.bytes().get(..at + N).and_then(<[u8]>::last_chunk);
+        bytes.unwrap_or_else(|| {
+            cold_path();
+            // Or the compiler would choose between the two without a branch, in more instructions.
+            black_box(&[0; N])
+        })
     }
-    parts
+    match frames {
+        // Spelled out, so that the parts of a whole group stay in registers.
+        [a, b, c, d, e, f, g, h] => {
+            let (a, b, c, d) = (part(a, at), part(b, at), part(c, at), part(d, at));
+            [a, b, c, d, part(e, at), part(f, at), part(g, at), part(h, at)]
+        }
+        fewer => {
+            let mut parts = [&[0; N]; WIDTH];
+            parts.iter_mut().zip(fewer).for_each(|(to, frame)| *to = part(frame, at));
+            parts
+        }
+    }
 }
 
 #[inline(always)]
@@ -138,13 +149,16 @@ impl Survey {
         let is_v4 = ip.version.equals(Version::V4 as u32);
         let header_len = is_v4.select((extent & 0x7f) + FIXED_FAIR_LEN, (extent << 3) + 8);
         let header_end = ip.header_len + header_len;
-        let slot_at = ip.header_len + FIXED_FAIR_LEN + next_as;
-        self.slots_at[group] = slot_at.to_array();
-        self.payloads[group] = ((header_end << 8) | next_header).to_array();
+        self.slots[group] = next_as.to_array();
         self.flagged[group] = (third << 16).bits();
-        self.shaped[group] = ip.offset.equals(0).unless(next_header.equals(UDP)).bits();
+        self.shaped[group] = !next_header.equals(UDP).bits();
+        if self.shaped[group] != 0 {
+            let flags_at = header_end + TCP_FLAGS_AT;
+            let has_none = (next_header.equals(TCP) & ip.size.exceeds(flags_at)).equals(0);
+            self.tcp_flags_at[group] = ((flags_at + HEADER_LEN as u32) | has_none).to_array();
+        }
 
-        let has_slot = header_end.exceeds(slot_at).unless(next_as.exceeds(125));
+        let has_slot = (header_len - FIXED_FAIR_LEN).exceeds(next_as).unless(next_as.exceeds(125));
         (has_slot & with.seconds.exceeds(after_start)).unless(header_end.exceeds(ip.size)).bits()
     }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use aes::Aes128;
 use cbc_mac::{CbcMac, KeyInit, Mac as _};
 use criterion::{Criterion, Throughput};
-use fair_crypto::Master;
+use fair_crypto::{Kernel, Master};
 use fair_forward::{
     BURST, Buckets, Burst, Counters, Fate, Frame, Link, NextHop, Route, Router, Settings, Side,
     Tables,
@@ -115,13 +115,22 @@ pub(crate) fn marking(criterion: &mut Criterion) {
         Route::Via(hop),
         [Master::new(NOW, [7; 32])],
     );
-    let mut router = Router::new(Settings::default(), [7; 16]);
     for (name, [from, to]) in flows() {
         let udp = traffic::frame(from, to, traffic::SMALLEST, Some(STAMP));
-        for (transport, frame) in [("udp", udp), ("tcp", traffic::tcp_frame(from, to, STAMP))] {
+        let tagged = [&udp[..12], &[0x81, 0, 0, 7], &udp[12..]].concat();
+        let cases = [
+            ("udp", Kernel::fastest(), udp.clone()),
+            ("tcp", Kernel::fastest(), traffic::tcp_frame(from, to, STAMP)),
+            ("vlan", Kernel::fastest(), tagged),
+            ("portable", Kernel::PORTABLE, udp),
+        ];
+        for (case, kernel, frame) in cases {
+            let mut settings = Settings::default();
+            settings.kernel = kernel;
+            let mut router = Router::new(settings, [7; 16]);
             // A machine's speed drifts, so the peer is timed again beside every sample.
             let mut ratios = Vec::new();
-            group.bench_function(format!("the whole router/{name}/{transport}"), |bencher| {
+            group.bench_function(format!("the whole router/{name}/{case}"), |bencher| {
                 bencher.iter_custom(|rounds| {
                     let spent = forward(&mut router, &tables, &frame, rounds);
                     let started = Instant::now();

@@ -52,7 +52,7 @@ pub struct Settings {
     pub observe_only: bool,
     /// Play a rogue source, which stamps but neither shapes nor filters. It will be convicted.
     pub ignore_policy: bool,
-    /// The implementation of AES.
+    /// The implementation of AES. [`Kernel::PORTABLE`] also keeps transit off AVX2.
     pub kernel: Kernel,
 }
 

@@ -21,6 +21,7 @@ use crate::{NOW, STAMP, flows, traffic};
 
 /// Enough that reading the clock does not count.
 const PACKETS: usize = 4 * BURST;
+const SAMPLES: usize = 100;
 const PEER_ROUNDS: u32 = 100;
 
 /// One link and one route, since the peer looks nothing up either.
@@ -99,7 +100,7 @@ fn forward(router: &mut Router, tables: &Transit, frame: &[u8], rounds: u64) -> 
 
 pub(crate) fn marking(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("marking");
-    group.throughput(Throughput::Elements(PACKETS as u64));
+    group.throughput(Throughput::Elements(PACKETS as u64)).sample_size(SAMPLES);
     group.bench_function("cbc-mac for each packet/fresh", |bencher| {
         bencher.iter(|| mac_each_packet(fresh_mac))
     });
@@ -140,7 +141,8 @@ pub(crate) fn marking(criterion: &mut Criterion) {
                     spent
                 })
             });
-            print_spread(&mut ratios);
+            // The others are from warming up.
+            print_spread(ratios.rchunks_mut(SAMPLES).next().unwrap_or_default());
         }
     }
 }

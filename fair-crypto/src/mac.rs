@@ -95,9 +95,10 @@ impl MacKey {
         slot(nonce, &self.mac(origin.block(), fields.block(nonce)))
     }
 
-    /// Replaces each of `firsts` with the CBC-MAC of it and its partner in `seconds`, for a caller
-    /// that lays out the two blocks of its marks itself. Multiples of 16 blocks are the fastest.
-    pub fn macs(&self, kernel: Kernel, firsts: &mut [[u8; 16]], seconds: &[[u8; 16]]) {
+    /// For `fair-forward`, which lays out the blocks of marks on vectors: replaces each of `firsts`
+    /// with the MAC of it and its partner in `seconds`. It is for mark keys only.
+    #[doc(hidden)]
+    pub fn mark_blocks(&self, kernel: Kernel, firsts: &mut [Block], seconds: &[Block]) {
         let len = firsts.len().min(seconds.len());
         kernel.mac_pairs(&self.0, &mut firsts[..len], &seconds[..len]);
     }

@@ -139,7 +139,8 @@ pub trait Tables {
     /// What [`look_ahead`](Self::look_ahead) finds out about one frame; `()` if it is not used.
     type Hint: Copy + Default;
 
-    /// The link that a frame arrived on.
+    /// The link that a frame arrived on. It may depend on the port, the MAC addresses and the VLAN,
+    /// and on nothing else: one answer can stand for many frames.
     fn link(&self, port: u16, ethernet: &Ethernet) -> Option<&Link>;
 
     /// The route to `destination`.

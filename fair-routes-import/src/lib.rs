@@ -26,4 +26,4 @@ mod mrt;
 pub use import::{Import, Incomplete, Summary};
 
 /// The most prefixes in a table.
-pub const MAX_PREFIXES: usize = 1 << 23;
+pub const MAX_PREFIXES: usize = 8_000_000;

@@ -185,8 +185,8 @@ impl Framing {
 
     /// The two MAC addresses that it starts with.
     #[inline]
-    pub fn macs(&self) -> &[u8] {
-        &self.bytes[..TYPE_AT]
+    pub fn addresses(&self) -> &[u8; TYPE_AT] {
+        &self.bytes.as_chunks().0[0]
     }
 
     /// Writes the header over the start of `frame`, if it is long enough.

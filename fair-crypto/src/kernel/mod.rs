@@ -3,7 +3,8 @@
 mod portable;
 #[cfg(test)]
 mod tests;
-#[cfg(target_arch = "x86_64")]
+// Operating systems and firmware are built for x86-64 without vector registers.
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 #[allow(unsafe_code)]
 mod x86;
 
@@ -15,9 +16,9 @@ pub struct Kernel(Backend);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Backend {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     Vaes(x86::vaes::Detected),
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     AesNi(x86::aes_ni::Detected),
     Portable,
 }
@@ -29,9 +30,9 @@ impl Kernel {
     /// The kernels that this CPU can run, fastest first.
     pub fn available() -> impl Iterator<Item = Self> {
         let backends = [
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             x86::vaes::detect().map(Backend::Vaes),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             x86::aes_ni::detect().map(Backend::AesNi),
             Some(Backend::Portable),
         ];
@@ -46,9 +47,9 @@ impl Kernel {
     /// `vaes`, `aes-ni` or `portable`.
     pub fn name(self) -> &'static str {
         match self.0 {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(_) => "vaes",
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::AesNi(_) => "aes-ni",
             Backend::Portable => "portable",
         }
@@ -58,9 +59,9 @@ impl Kernel {
     #[inline]
     pub(crate) fn whole_groups(self, len: usize) -> usize {
         match self.0 {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(_) => len.next_multiple_of(x86::vaes::GROUP),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::AesNi(_) => len.next_multiple_of(x86::aes_ni::GROUP),
             Backend::Portable => len,
         }
@@ -69,9 +70,9 @@ impl Kernel {
     /// Replaces each of `firsts` with the MAC of it and its partner in `seconds`.
     pub(crate) fn mac_pairs(self, key: &Block, firsts: &mut [Block], seconds: &[Block]) {
         match self.0 {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(cpu) => cpu.mac_pairs(key, firsts, seconds),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::AesNi(cpu) => cpu.mac_pairs(key, firsts, seconds),
             Backend::Portable => portable::mac_pairs(key, firsts, seconds),
         }
@@ -80,9 +81,9 @@ impl Kernel {
     /// Replaces each of `blocks` with its MAC under its partner in `keys`.
     pub(crate) fn mac_each(self, keys: &[Block], blocks: &mut [Block]) {
         match self.0 {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(cpu) => cpu.mac_each(keys, blocks),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::AesNi(cpu) => cpu.mac_each(keys, blocks),
             Backend::Portable => portable::mac_each(keys, blocks),
         }

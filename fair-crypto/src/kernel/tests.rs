@@ -37,7 +37,7 @@ fn every_kernel_gives_the_nist_vectors() {
     }
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 #[test]
 fn kernels_are_offered_exactly_when_the_cpu_has_them() {
     let offered = |name| Kernel::available().any(|kernel| kernel.name() == name);

@@ -13,7 +13,7 @@ use crate::{Channel, ChannelState};
 /// The channels in one direction, found by the prefixes of the AS at the other end.
 #[derive(Debug, Default)]
 pub struct Channels {
-    /// The number of each entry, and a copy of its channel's state, so that both can load at once.
+    /// The number of each entry, and the place of its state, so that both can load at once.
     pub(super) by_remote: NetMap<(u32, u32)>,
     entries: Vec<Entry>,
     /// The sets of this AS's prefixes, each in order. Most channels have the same.
@@ -70,11 +70,11 @@ impl Channels {
         self.locals.iter().flatten().copied()
     }
 
-    /// Loads the likeliest channel and state for each of what a search ahead has found. These are
-    /// real loads: of so many prefetches in a row, a CPU drops most.
+    /// Loads the likeliest channel and state for each of what a search ahead has found.
     #[inline(always)]
     pub(super) fn warm<B>(&self, states: &[ChannelState<B>], found: &[u32]) {
         found.iter().for_each(|found| prefetch(self.by_remote.peek(*found)));
+        // Real loads, since prefetches of these did not arrive in time.
         let mut touched = 0;
         for (number, state) in found.iter().filter_map(|found| self.by_remote.peek(*found)) {
             touched ^= self.entries.get(*number as usize).map_or(0, |entry| entry.local.into());

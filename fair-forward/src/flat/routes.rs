@@ -17,6 +17,8 @@ pub struct Fib(pub(super) Arc<Longest>);
 
 impl Fib {
     /// Takes each prefix's address, length and target. Of equal prefixes the last counts.
+    ///
+    /// Each IPv4 /24 that holds a longer prefix takes 1 kB, and there is room for 8 million such.
     pub fn new(prefixes: impl IntoIterator<Item = (IpAddr, u8, u32)>) -> Self {
         let prefixes = prefixes.into_iter();
         let numbered =

@@ -29,10 +29,17 @@ impl Trie {
         }
         let rest = if prefixes.len() <= SMALL { 48 } else { 40 };
         let mut trie = Self { slots: vec![0; 1 << (64 - rest)], rest };
-        // Shorter ones first: a prefix then only ever writes over values.
-        prefixes.sort_by_key(|(_, length, _)| *length);
+        for (address, length, _) in &mut prefixes {
+            *length = (*length).min(32);
+            *address &= !u32::MAX.unbounded_shr((*length).into());
+        }
+        // Shorter ones first: a prefix then only ever writes over values. Each only once, since a
+        // short one fills much of the root.
+        prefixes.reverse();
+        prefixes.sort_by_key(|(address, length, _)| (*length, *address));
+        prefixes.dedup_by_key(|(address, length, _)| (*length, *address));
         for (address, length, value) in prefixes {
-            trie.insert(u64::from(address) << 32, 64 - u32::from(length.min(32)), value);
+            trie.insert(u64::from(address) << 32, 64 - u32::from(length), value);
         }
         trie.slots.shrink_to_fit();
         trie

@@ -2,8 +2,8 @@
 //!
 //! Each frame is parsed, routed and taken through its role in one straight run, which is inlined
 //! once for each IP version; what is rare is in `#[cold]` functions. MACs are only queued on the
-//! way, and computed side by side at the end. Ordinary packets take a shorter way to the
-//! same result, in `express`.
+//! way, and computed side by side at the end. Ordinary packets take other, shorter ways
+//! to the same result, in `express`.
 
 mod destination;
 mod express;
@@ -105,8 +105,8 @@ pub(crate) struct Pass<'a, 'b, T, S> {
     second: Seconds,
     /// The last time at which the source will send a packet that arrives now.
     latest: Time,
-    /// The MAC addresses of the frames that the router's survey is of, once there is one.
-    surveyed: Option<[u8; 12]>,
+    /// The place of the first frame that the router's survey is not of.
+    surveyed_to: usize,
     icvs: [Blank; BURST],
     arrivals: &'b mut heapless::Vec<Arrival<'a>, BURST>,
 }
@@ -139,7 +139,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             now,
             second,
             latest,
-            surveyed: None,
+            surveyed_to: 0,
             icvs,
             arrivals,
         };

@@ -1,8 +1,7 @@
-//! The CPU's own instructions, each with a safe twin.
-//!
-//! Most of it is arithmetic on one 32-bit word from each of eight frames, in one instruction where the CPU can.
+//! The CPU's own instructions: prefetching, and arithmetic on one 32-bit word from each of eight
+//! frames at a time.
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 #[allow(unsafe_code)]
 mod avx2;
 mod portable;
@@ -26,10 +25,10 @@ pub(crate) trait Task {
     fn run<V: Vector>(self);
 }
 
-/// Runs `task` on the best vectors that the CPU has. The portable kernel keeps to safe code.
+/// Runs `task` on the best vectors that the CPU has. The portable kernel gets the safe ones.
 #[inline]
 pub(crate) fn run(kernel: Kernel, task: impl Task) {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     if let Some(cpu) = avx2::detect().filter(|_| kernel != Kernel::PORTABLE) {
         return cpu.run(task);
     }

@@ -19,6 +19,7 @@ use crate::rig::{self, BOTH};
 const PRIORITY_TAG: [u8; 4] = [0x81, 0, 0xe0, 0];
 const NEIGHBOUR: Asn = Asn(64496);
 const MAC: Mac = Mac([2, 0, 0, 0, 0, 1]);
+const OTHER_SENDER: Mac = Mac([2, 0, 0, 0, 0, 2]);
 /// Five seconds before the mark key changes.
 const START: Seconds = Seconds(1_799_999_995);
 
@@ -26,6 +27,8 @@ fn tables() -> FlatTables {
     let mut tables = FlatTables::default();
     tables.masters.push(Master::new(Seconds(0), [1; 32]));
     tables.links.add(0, Vlan::UNTAGGED, None, Link::new(Side::External(NEIGHBOUR), MAC));
+    let other = Link::new(Side::External(Asn(64511)), MAC);
+    tables.links.add(0, Vlan::UNTAGGED, Some(OTHER_SENDER), other);
     let framing = Framing::new(Mac([2; 6]), MAC, Vlan::UNTAGGED);
     tables.routes.targets.push(Route::Via(NextHop::new(1, framing, 180, Side::External(Asn(2)))));
     tables.routes.fib = Fib::new(BOTH.map(|version| (packet::hosts(version)[1], 8, 0)));
@@ -64,7 +67,6 @@ fn any_frame(random: &mut Rng, version: Version, now: Seconds) -> Vec<u8> {
     }
     let mut frame = framed(&packet);
     frame[..6].copy_from_slice(&if random.u8(..30) == 0 { [4; 6] } else { MAC.0 });
-    frame[11] = u8::from(random.u8(..10) == 0);
     frame.resize(
         frame.len() + [0, 0, 0, 0, 0, 0, 1, 9][random.usize(..8)] - random.usize(..9) / 8,
         7,
@@ -123,12 +125,16 @@ fn transit_gives_the_same_frames_fates_and_counts_as_the_general_path() {
     for (seed, (mut settings, action)) in (0..).zip(cases) {
         (settings.suspicious, settings.probation) = (action, 1);
         let (mut random, mut twins) = (Rng::with_seed(seed), Twins::new(settings));
+        let mut is_other = false;
         for round in 0..1200 {
             let (now, versions) = (START.plus(round / 100), [&BOTH, &BOTH[..1], &BOTH[1..]]);
             let (versions, most) = (versions[random.usize(..3)], [9, 20, 140][random.usize(..3)]);
             let offered = Vec::from_iter((0..random.usize(..most)).map(|_| {
                 let version = versions[random.usize(..versions.len())];
-                any_frame(&mut random, version, now)
+                let mut frame = any_frame(&mut random, version, now);
+                is_other ^= random.u8(..12) == 0;
+                frame[6..12].copy_from_slice(&if is_other { OTHER_SENDER.0 } else { [6; 6] });
+                frame
             }));
             twins.assert_agree(&offered, now);
         }

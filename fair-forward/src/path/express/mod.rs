@@ -1,9 +1,9 @@
 //! The three roles again, for the frames that make up nearly all traffic: no VLAN tags, no IP
 //! options, nothing wrong. Every field is then at a fixed place, and the work is less than half.
 //!
-//! A lane changes nothing in a frame until it knows that it can finish it, and leaves any other to
-//! the general path. Transit's checks eight frames at a time first, in `survey`. Tests hold each
-//! lane to the results of the general path.
+//! A lane changes nothing in a packet until it knows that it can finish it, and leaves any other to
+//! the general path. Transit's lane first checks eight frames at a time, in `survey`. Tests hold
+//! each lane to the results of the general path.
 
 mod destination;
 mod source;
@@ -19,13 +19,13 @@ pub(crate) use self::survey::Survey;
 use super::{Pass, scope};
 use crate::{BURST, Exit, Fate, Frame, Link, NextHop, Route, Side, Sink, Tables};
 
-/// The rest of a burst, and the MAC addresses of the frames that a lane may take from it.
+/// The rest of a burst, and the Ethernet addresses of the frames that a lane may take from it.
 struct Run<'r, F, H> {
     frames: &'r mut [F],
     fates: &'r mut [Fate],
     hints: &'r [H; BURST],
     next: usize,
-    macs: [u8; 12],
+    addresses: [u8; 12],
 }
 
 /// One frame of a run.
@@ -46,12 +46,12 @@ impl<F: Frame, H> Run<'_, F, H> {
     /// Sends frames down `lane` for as long as it takes them.
     #[inline(always)]
     fn through(&mut self, lane: &mut impl Lane<H>) {
-        let Self { macs, mut next, hints, .. } = *self;
+        let Self { addresses, mut next, hints, .. } = *self;
         let len = self.frames.len().min(self.fates.len()).min(BURST);
         let (frames, fates) = (&mut self.frames[..len], &mut self.fates[..len]);
         while next < len {
             let (frame, mut exit) = (&mut frames[next], Exit::on(0));
-            let header = frame.bytes().first_chunk().filter(|header| header[..12] == macs);
+            let header = frame.bytes().first_chunk().filter(|header| header[..12] == addresses);
             let taken = match header.and_then(untagged_version) {
                 Some(Version::V4) => offer(lane, frame, next, &hints[next], &mut exit, Version::V4),
                 Some(Version::V6) => offer(lane, frame, next, &hints[next], &mut exit, Version::V6),
@@ -107,9 +107,9 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         hints: &[T::Hint; BURST],
         first: usize,
     ) -> usize {
-        let mut run = Run { frames, fates, hints, next: first, macs: [0; 12] };
+        let mut run = Run { frames, fates, hints, next: first, addresses: [0; 12] };
         while let Some(frame) = run.frames.get_mut(run.next)
-            && let Some(link) = self.express_link(frame.bytes(), &mut run.macs)
+            && let Some(link) = self.express_link(frame.bytes(), &mut run.addresses)
         {
             let start = run.next;
             match link.side {
@@ -127,11 +127,11 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         run.next
     }
 
-    /// The link of `frame`, and so of all untagged frames with its `macs`.
+    /// The link of `frame`, and so of all untagged frames with its `addresses`.
     #[inline(always)]
-    fn express_link(&self, frame: &[u8], macs: &mut [u8; 12]) -> Option<&'a Link> {
+    fn express_link(&self, frame: &[u8], addresses: &mut [u8; 12]) -> Option<&'a Link> {
         untagged_version(frame.first_chunk()?)?;
-        *macs = *frame.first_chunk()?;
+        *addresses = *frame.first_chunk()?;
         let ethernet = Ethernet::parse(frame).ok()?;
         let link = self.tables.link(self.port, &ethernet)?;
         let is_for_router = link.promiscuous || ethernet.destination == link.mac;

@@ -1,13 +1,16 @@
-//! Transit's express lane: a survey of the whole burst, and then its write-back.
+//! Transit's express lane: a survey of frames from one link, and then their write-back.
 
 use fair_wire::ethernet::untagged_version;
 use fair_wire::{Asn, IpHeader, Version};
 
 use super::Run;
-use super::survey::{Setting, Stretch};
+use super::survey::{Context, Stretch};
 use super::write_back::WriteBack;
 use crate::path::Pass;
 use crate::{Counters, Frame, Link, Router, Settings, Sink, Tables};
+
+/// For fewer frames in a row from one link, the general path is faster than a survey.
+const FEWEST: usize = 3;
 
 impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     #[inline(never)]
@@ -40,28 +43,28 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         }
     }
 
-    /// Surveys the burst when its first frame in transit comes up. That one's link is the only one
-    /// whose frames can take this lane.
+    /// Surveys the frames ahead, unless that has been done or is not worth it.
     #[inline(always)]
     fn has_survey(&mut self, run: &mut Run<'_, impl Frame, T::Hint>, neighbour: Asn) -> bool {
-        if let Some(macs) = self.surveyed {
-            return macs == run.macs;
+        if run.next < self.surveyed_to {
+            return true;
         }
-        let (tables, router) = (self.tables, &mut *self.router);
-        let ip = run.frames.get_mut(run.next).and_then(|frame| {
-            let (ethernet, packet) = frame.bytes().split_first_chunk()?;
+        let (tables, router, addresses) = (self.tables, &mut *self.router, run.addresses);
+        let Some([frame, others @ ..]) = run.frames.get_mut(run.next..run.next + FEWEST) else {
+            return false;
+        };
+        let ip = frame.bytes().split_first_chunk().and_then(|(ethernet, packet)| {
             IpHeader::parse_simple(untagged_version(ethernet)?, packet)
         });
         if ip.is_some_and(|ip| !tables.is_own(ip.nets()[1]))
+            && others.iter_mut().all(|other| other.bytes().first_chunk() == Some(&addresses))
             && let Some((key, seconds, nonces)) =
                 router.marker.current(self.second, tables.masters())
         {
             let Settings { protocol, kernel, .. } = router.settings;
-            let setting =
-                Setting { macs: run.macs, neighbour, protocol, seconds, key, nonces, kernel };
-            router.survey.take(run.frames, &setting);
-            self.surveyed = Some(run.macs);
+            let context = Context { addresses, neighbour, protocol, seconds, key, nonces, kernel };
+            self.surveyed_to = router.survey.take(run.frames, run.next, &context);
         }
-        self.surveyed.is_some()
+        run.next < self.surveyed_to
     }
 }

@@ -24,10 +24,11 @@ pub(super) struct WriteBack<'a, T> {
     pub(super) flagged: &'a mut u64,
 }
 
-/// Positions in an ordinary frame.
+/// Positions in an ordinary frame, which has Ethernet's 14 bytes and then a fixed IP header.
 struct Places {
     source: usize,
     destination: usize,
+    /// IPv4's word starts with the TTL, and IPv6's ends with the hop limit.
     ttl_word: usize,
     ip_end: usize,
     next_as: usize,
@@ -138,7 +139,7 @@ impl<T: Tables> WriteBack<'_, T> {
             (bytes[at.next_as], bytes[slot_at]) = (flag | (found.slot + 1), found.mark);
         }
         bytes[at.ttl_word..][..4].copy_from_slice(&found.ttl_word);
-        bytes[..hop.framing.macs().len()].copy_from_slice(hop.framing.macs());
+        *bytes.first_chunk_mut()? = *hop.framing.addresses();
         Some(())
     }
 }

@@ -20,8 +20,9 @@ type Blocks = [[[u8; 16]; WIDTH]; BURST / WIDTH];
 
 /// What is the same for all frames.
 #[derive(Clone, Copy)]
-pub(super) struct Setting<'a> {
-    pub(super) macs: [u8; 12],
+pub(super) struct Context<'a> {
+    /// The Ethernet addresses, which name the link.
+    pub(super) addresses: [u8; 12],
     pub(super) neighbour: Asn,
     /// The FAIR header's protocol number.
     pub(super) protocol: u8,
@@ -56,7 +57,7 @@ pub(super) struct Stretch {
 /// A bit for each frame.
 type Set = [u8; BURST / WIDTH];
 
-/// An ordinary frame has the setting's MAC addresses and a sound packet with no options. If that has
+/// An ordinary frame has the context's Ethernet addresses and a sound packet with no options. If that has
 /// a FAIR header, it is fresh and has a free slot.
 #[derive(Default)]
 #[repr(C, align(64))]
@@ -71,42 +72,52 @@ pub(crate) struct Survey {
     nonces: Column,
     /// Past the end of any frame, unless it has them.
     tcp_flags_at: Column,
+    on_link: Set,
     ordinary: Set,
     v6: Set,
     marked: Set,
     /// Those of the marked that have the suspicious bit, and those that are not UDP.
     flagged: Set,
-    shaped: Set,
+    not_udp: Set,
 }
 
 impl Survey {
-    /// Replaces all findings with those on `frames`.
+    /// Replaces all findings with those on the frames from `first` on, for as long as they are on
+    /// the context's link. Gives the place where that ends.
     #[inline(never)]
-    pub(super) fn take(&mut self, frames: &mut [impl Frame], setting: &Setting<'_>) {
-        (self.ordinary, self.marked) = Default::default();
-        wide::run(setting.kernel, Reading { survey: self, frames: &mut *frames, setting });
-
+    pub(super) fn take(
+        &mut self,
+        frames: &mut [impl Frame],
+        first: usize,
+        context: &Context<'_>,
+    ) -> usize {
+        (self.ordinary, self.marked, self.on_link) = Default::default();
+        wide::run(context.kernel, Reading { survey: self, frames: &mut *frames, first, context });
         self.find_shapes(frames);
-        let marked = BURST - u64::from_le_bytes(self.marked).leading_zeros() as usize;
-        if marked > 0 {
-            let (origins, fields) = (self.origins.as_flattened_mut(), self.fields.as_flattened());
+
+        let marked = u64::from_le_bytes(self.marked);
+        if marked != 0 {
             // Whole groups spare the kernel a copy.
-            let len = marked.next_multiple_of(16);
-            setting.key.macs(setting.kernel, &mut origins[..len], &fields[..len]);
+            let start = marked.trailing_zeros() as usize / 16 * 16;
+            let blocks = start..(BURST - marked.leading_zeros() as usize).next_multiple_of(16);
+            let (origins, fields) = (self.origins.as_flattened_mut(), self.fields.as_flattened());
+            context.key.mark_blocks(context.kernel, &mut origins[blocks.clone()], &fields[blocks]);
         }
+        first
+            + u64::from_le_bytes(self.on_link).unbounded_shr(first as u32).trailing_ones() as usize
     }
 
     #[inline(always)]
     fn find_shapes(&mut self, frames: &mut [impl Frame]) {
-        let mut shaped = u64::from_le_bytes(self.marked) & u64::from_le_bytes(self.shaped);
-        while shaped != 0 {
-            let index = shaped.trailing_zeros() as usize % BURST;
+        let mut not_udp = u64::from_le_bytes(self.marked) & u64::from_le_bytes(self.not_udp);
+        while not_udp != 0 {
+            let index = not_udp.trailing_zeros() as usize % BURST;
             let frame = frames.get_mut(index).map_or(&mut [][..], |frame| frame.bytes());
             let flags = frame.get(self.tcp_flags_at.as_flattened()[index] as usize);
             if flags.is_none_or(|flags| Shapes::of_tcp_flags(*flags) != Shapes::NONE) {
                 self.add_shapes(index, frame);
             }
-            shaped &= shaped - 1;
+            not_udp &= not_udp - 1;
         }
     }
 

@@ -2,12 +2,13 @@
 
 use core::array::from_fn;
 use core::hint::{black_box, cold_path};
+use core::mem::take;
 
 use fair_wire::Version;
 use fair_wire::ethernet::HEADER_LEN;
 
 use super::ip::Ip;
-use super::{Setting, Survey};
+use super::{Context, Survey};
 use crate::wide::{Task, Vector, WIDTH, Words, word};
 use crate::{BURST, Frame};
 
@@ -23,12 +24,13 @@ const UDP: u32 = 17;
 pub(super) struct Reading<'a, F> {
     pub(super) survey: &'a mut Survey,
     pub(super) frames: &'a mut [F],
-    pub(super) setting: &'a Setting<'a>,
+    pub(super) first: usize,
+    pub(super) context: &'a Context<'a>,
 }
 
-/// The [`Setting`], once for each frame of a group.
+/// The [`Context`], once for each frame of a group.
 struct Expected<'a, V> {
-    macs: [Words<V>; 3],
+    addresses: [Words<V>; 3],
     neighbour: Words<V>,
     protocol: Words<V>,
     first_second: Words<V>,
@@ -39,17 +41,22 @@ struct Expected<'a, V> {
 impl<F: Frame> Task for Reading<'_, F> {
     #[inline(always)]
     fn run<V: Vector>(self) {
-        let Self { survey, frames, setting } = self;
+        let Self { survey, frames, first, context } = self;
         let expected = Expected::<V> {
-            macs: from_fn(|at| word(setting.macs.as_chunks().0[at]).into()),
-            neighbour: word(setting.neighbour.0.to_be_bytes()).into(),
-            protocol: u32::from(setting.protocol).into(),
-            first_second: setting.seconds.start.0.into(),
-            seconds: setting.seconds.seconds().into(),
-            nonces: setting.nonces,
+            addresses: from_fn(|at| word(context.addresses.as_chunks().0[at]).into()),
+            neighbour: word(context.neighbour.0.to_be_bytes()).into(),
+            protocol: u32::from(context.protocol).into(),
+            first_second: context.seconds.start.0.into(),
+            seconds: context.seconds.seconds().into(),
+            nonces: context.nonces,
         };
-        for (group, frames) in frames.chunks_mut(WIDTH).enumerate().take(BURST / WIDTH) {
+        let groups = frames.chunks_mut(WIDTH).enumerate().take(BURST / WIDTH);
+        let mut earlier = !(u8::MAX << (first % WIDTH));
+        for (group, frames) in groups.skip(first / WIDTH) {
             survey.read(group, frames, &expected);
+            if survey.on_link[group] | take(&mut earlier) != u8::MAX {
+                break;
+            }
         }
     }
 }
@@ -90,14 +97,16 @@ impl Survey {
     fn read<V: Vector>(&mut self, group: usize, frames: &mut [impl Frame], with: &Expected<'_, V>) {
         let heads = parts(frames, 0);
         let [first, second, third, kind] = columns::<V>(&heads, 0);
-        let is_on_link =
-            first.equals(with.macs[0]) & second.equals(with.macs[1]) & third.equals(with.macs[2]);
+        let is_on_link = first.equals(with.addresses[0])
+            & second.equals(with.addresses[1])
+            & third.equals(with.addresses[2]);
         // The EtherType, the IP version, and that IPv4 has no options.
         let is_v4 = (kind & word([0xff, 0xff, 0xff, 0])).equals(word([0x08, 0x00, 0x45, 0]));
         let is_v6 = (kind & word([0xff, 0xff, 0xf0, 0])).equals(word([0x86, 0xdd, 0x60, 0]));
-        let (v4, v6) = ((is_v4 & is_on_link).bits(), (is_v6 & is_on_link).bits());
+        let on_link = is_on_link.bits();
+        let (v4, v6) = (is_v4.bits() & on_link, is_v6.bits() & on_link);
         let words = [columns(&heads, HEADER_LEN), columns(&heads, HEADER_LEN + 16)];
-        self.v6[group] = v6;
+        (self.on_link[group], self.v6[group]) = (on_link, v6);
 
         // Three copies, so that a group of one version does none of the other's work.
         if v6 == 0 {
@@ -114,8 +123,8 @@ impl Survey {
     }
 
     #[inline(always)]
-    fn note<V: Vector>(&mut self, group: usize, on_link: u8, ip: &Ip<V>, with: &Expected<'_, V>) {
-        let mut ordinary = on_link & ip.faults.equals(0).bits();
+    fn note<V: Vector>(&mut self, group: usize, with_ip: u8, ip: &Ip<V>, with: &Expected<'_, V>) {
+        let mut ordinary = with_ip & ip.faults.equals(0).bits();
         let with_header = ordinary & ip.protocol.equals(with.protocol).bits();
         (self.sizes[group], self.ttl_words[group]) = (ip.size.to_array(), ip.ttl_word.to_array());
         if with_header != 0 {
@@ -151,8 +160,8 @@ impl Survey {
         let header_end = ip.header_len + header_len;
         self.slots[group] = next_as.to_array();
         self.flagged[group] = (third << 16).bits();
-        self.shaped[group] = !next_header.equals(UDP).bits();
-        if self.shaped[group] != 0 {
+        self.not_udp[group] = !next_header.equals(UDP).bits();
+        if self.not_udp[group] != 0 {
             let flags_at = header_end + TCP_FLAGS_AT;
             let has_none = (next_header.equals(TCP) & ip.size.exceeds(flags_at)).equals(0);
             self.tcp_flags_at[group] = ((flags_at + HEADER_LEN as u32) | has_none).to_array();

@@ -4,8 +4,8 @@
 use fair_crypto::{Kernel, Master};
 use fair_forward::flat::{Fib, FlatTables, Suspect};
 use fair_forward::{
-    Action, Buckets, Buffer, Burst, Counters, DropReason, Fate, HEADROOM, Link, NextHop, Route,
-    Router, Settings, Side,
+    Action, Buckets, Buffer, Burst, Counters, DropReason, Fate, HEADROOM, HostReason, Link,
+    NextHop, Route, Router, Settings, Side,
 };
 use fair_sim::packet;
 use fair_sim::station::{IN, framed};
@@ -30,8 +30,8 @@ fn tables() -> FlatTables {
     let other = Link::new(Side::External(Asn(64511)), MAC);
     tables.links.add(0, Vlan::UNTAGGED, Some(OTHER_SENDER), other);
     let framing = Framing::new(Mac([2; 6]), MAC, Vlan::UNTAGGED);
-    tables.routes.targets.push(Route::Via(NextHop::new(1, framing, 180, Side::External(Asn(2)))));
-    tables.routes.fib = Fib::new(BOTH.map(|version| (packet::hosts(version)[1], 8, 0)));
+    tables.routes.targets.push(Route::Via(NextHop::new(1, framing, 190, Side::External(Asn(2)))));
+    tables.routes.fib = Fib::new(BOTH.map(|version| (packet::hosts(version)[1], 0, 0)));
     let near =
         |last| BOTH.map(|version| Net::of(host(version, 0, last)).to_string().parse().unwrap());
     tables.set_channels(&near(1), Default::default(), Default::default());
@@ -181,6 +181,19 @@ fn so_it_does_for_every_value_of_every_byte_of_the_headers() {
 }
 
 #[test]
+fn and_for_addresses_that_must_not_be_forwarded() {
+    for (version, starts) in [(Version::V4, [12, 16]), (Version::V6, [8, 24])] {
+        let (sound, mut twins) = (sound_packet(version, START, 2), Twins::new(kernels()[0]));
+        for (at, second) in starts.into_iter().flat_map(|at| [(at, 0x80), (at, 254)]) {
+            let edits = (0..=u8::MAX).map(|first| rig::edited(sound.clone(), at, &[first, second]));
+            let offered = edits.flat_map(|edited| [to_router(&sound), to_router(&edited)]);
+            twins.assert_agree(&Vec::from_iter(offered), START);
+        }
+        assert!(twins.assert_agree(&[], START).for_host(HostReason::LinkLocal) > 0);
+    }
+}
+
+#[test]
 fn and_for_every_ipv4_checksum() {
     let (sound, mut twins) = (sound_packet(Version::V4, START, 2), Twins::new(kernels()[0]));
     let with_id = |id: u16| to_router(&rig::edited(sound.clone(), 4, &id.to_be_bytes()));
@@ -204,10 +217,12 @@ fn and_where_the_timestamp_wraps_or_the_slots_run_out() {
         }
         assert_eq!(twins.assert_agree(&[], wrap).marked, 56);
 
-        let bare = packet::between(strangers(version), 59, &[]);
+        let bare = packet::between(strangers(version), 59, &[0; 8]);
         let stamp = Stamp { tag: Tag(1), time: wrap, sequence: 0, transits: 126 };
         let offered = [0, 124, 125, 126, 127].map(|next_as| {
             let mut packet = packet::stamped(&bare, &stamp).unwrap();
+            // One more slot in IPv4 and eight in IPv6, which no source would write.
+            packet::header(&mut packet)[1] += 1;
             packet::header(&mut packet)[9] = next_as;
             to_router(&packet)
         });

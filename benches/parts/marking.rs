@@ -24,8 +24,9 @@ const PACKETS: usize = 4 * BURST;
 const SAMPLES: usize = 100;
 const PEER_ROUNDS: u32 = 100;
 
-/// One link and one route, since the peer looks nothing up either.
-struct Transit(Link, Route, [Master; 1]);
+/// One link and one route, since the peer looks nothing up either. The link is on the heap, as in
+/// `FlatTables`.
+struct Transit(Box<Link>, Route, [Master; 1]);
 
 impl Tables for Transit {
     type Hint = ();
@@ -112,7 +113,7 @@ pub(crate) fn marking(criterion: &mut Criterion) {
     let mac = Mac([2, 0, 0, 0, 1, 2]);
     let hop = NextHop::new(1, Framing::new(mac, mac, Vlan::UNTAGGED), 1500, Side::External(Asn(3)));
     let tables = Transit(
-        Link::new(Side::External(Asn(1)), mac),
+        Box::new(Link::new(Side::External(Asn(1)), mac)),
         Route::Via(hop),
         [Master::new(NOW, [7; 32])],
     );

@@ -126,7 +126,7 @@ impl Tables for FlatTables {
         let holds = |(neighbour, until): &(Asn, Seconds)| {
             (*neighbour == query.neighbour && query.time < *until).then_some(())
         };
-        hint.suspect != 0 && self.suspects.find_map(hint.suspect, holds).is_some()
+        self.suspects.find_map(hint.suspect, holds).is_some()
     }
 
     #[inline(always)]

@@ -26,12 +26,12 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let (tables, now) = (self.tables, self.second);
         let Router { survey, settings, marker, .. } = &mut *self.router;
         let Counters { marked, flagged, .. } = &mut *self.counters;
-        let mut lane = WriteBack { tables, survey, link, neighbour, now, settings, flagged };
+        let mut lane = WriteBack { link, neighbour, now, settings, flagged };
         while let Some(stretch) = survey.stretch_from(run.next) {
             let (first, Stretch { is_marked, end, .. }) = (run.next, stretch);
             match stretch.version {
-                Version::V4 => lane.take_stretch(run, &stretch, Version::V4),
-                Version::V6 => lane.take_stretch(run, &stretch, Version::V6),
+                Version::V4 => lane.take_stretch::<true, T>(tables, survey, run, &stretch),
+                Version::V6 => lane.take_stretch::<false, T>(tables, survey, run, &stretch),
             }
             if is_marked && run.next > first {
                 *marked += (run.next - first) as u64;

@@ -3,9 +3,9 @@
 use core::net::IpAddr;
 
 use fair_wire::ethernet::HEADER_LEN;
-use fair_wire::{Asn, Net, Seconds, Version};
+use fair_wire::{Asn, Net, Seconds};
 
-use super::survey::{Stretch, Survey};
+use super::survey::{Finding, Stretch, Survey};
 use super::{Run, hop};
 use crate::path::suspicion::procedure_4;
 use crate::{Action, BURST, Exit, Fate, Frame, Link, Query, Settings, Tables};
@@ -14,9 +14,7 @@ use crate::{Action, BURST, Exit, Fate, Frame, Link, Query, Settings, Tables};
 const SUSPICIOUS: u8 = 0x80;
 
 /// What holds for a whole run.
-pub(super) struct WriteBack<'a, T> {
-    pub(super) tables: &'a T,
-    pub(super) survey: &'a Survey,
+pub(super) struct WriteBack<'a> {
     pub(super) link: &'a Link,
     pub(super) neighbour: Asn,
     pub(super) now: Seconds,
@@ -37,46 +35,49 @@ struct Places {
 const V4: Places = Places { source: 26, destination: 30, ttl_word: 22, ip_end: 34, next_as: 43 };
 const V6: Places = Places { source: 22, destination: 38, ttl_word: 18, ip_end: 54, next_as: 63 };
 
-/// What one copy of the loop does beside routing.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Work {
-    Nothing,
-    /// It stops at a suspect, and is not for flagged packets or a suspicious link.
-    Marking,
-    MarkingAndProcedure4,
-}
+// What one copy of the loop does beside routing.
+const NOTHING: u8 = 0;
+/// It stops at a suspect, and is not for flagged packets or a suspicious link.
+const MARKING: u8 = 1;
+const MARKING_AND_PROCEDURE_4: u8 = 2;
 
-impl<T: Tables> WriteBack<'_, T> {
+impl WriteBack<'_> {
+    /// Takes frames of the stretch for as long as it can.
     #[inline(always)]
-    pub(super) fn take_stretch(
+    pub(super) fn take_stretch<const IS_V4: bool, T: Tables>(
         &mut self,
+        tables: &T,
+        survey: &Survey,
         run: &mut Run<'_, impl Frame, T::Hint>,
         stretch: &Stretch,
-        version: Version,
     ) {
         if !stretch.is_marked {
-            return self.take_all(run, stretch.end, version, Work::Nothing);
+            return self.take_up_to::<IS_V4, NOTHING, T>(stretch.end, tables, survey, run);
         }
         if self.now >= self.link.suspicious_until() {
-            self.take_all(run, stretch.end.min(stretch.first_flagged), version, Work::Marking);
+            let end = stretch.end.min(stretch.first_flagged);
+            self.take_up_to::<IS_V4, MARKING, T>(end, tables, survey, run);
         }
-        self.take_all(run, stretch.end, version, Work::MarkingAndProcedure4);
+        if run.next < stretch.end {
+            self.take_up_to::<IS_V4, MARKING_AND_PROCEDURE_4, T>(stretch.end, tables, survey, run);
+        }
     }
 
-    /// Takes frames up to `end` for as long as it can.
-    #[inline(always)]
-    fn take_all(
+    /// Not inlined: the compiler knows of arguments, but not of fields, that the stores to a frame
+    /// leave them alone. It then reads from the tables once what it would read for every frame.
+    #[inline(never)]
+    fn take_up_to<const IS_V4: bool, const WORK: u8, T: Tables>(
         &mut self,
-        run: &mut Run<'_, impl Frame, T::Hint>,
         end: usize,
-        version: Version,
-        work: Work,
+        tables: &T,
+        survey: &Survey,
+        run: &mut Run<'_, impl Frame, T::Hint>,
     ) {
         let end = end.min(run.frames.len()).min(run.fates.len()).min(BURST);
         let (frames, fates, mut next) = (&mut run.frames[..end], &mut run.fates[..end], run.next);
         while next < end {
-            let (frame, hint, fate) = (&mut frames[next], &run.hints[next], &mut fates[next]);
-            if self.take(frame, next, hint, fate, version, work).is_none() {
+            let (frame, found, hint) = (&mut frames[next], survey.finding(next), &run.hints[next]);
+            if self.take::<IS_V4, WORK, T>(tables, frame, found, hint, &mut fates[next]).is_none() {
                 break;
             }
             next += 1;
@@ -86,26 +87,24 @@ impl<T: Tables> WriteBack<'_, T> {
 
     /// Finishes the frame and sets its fate, or leaves its packet as it is.
     #[inline(always)]
-    fn take(
+    fn take<const IS_V4: bool, const WORK: u8, T: Tables>(
         &mut self,
+        tables: &T,
         frame: &mut impl Frame,
-        index: usize,
+        found: Finding<'_>,
         hint: &T::Hint,
         fate: &mut Fate,
-        version: Version,
-        work: Work,
     ) -> Option<()> {
-        let Self { tables, link, neighbour, now, .. } = *self;
-        let at = if version == Version::V4 { V4 } else { V6 };
-        let (found, is_marked) = (self.survey.finding(index), work != Work::Nothing);
-        let slot_at = at.next_as + 1 + usize::from(found.slot);
-        if HEADER_LEN + found.size < if is_marked { slot_at + 1 } else { at.ip_end } {
+        let Self { link, neighbour, now, .. } = *self;
+        let at = if IS_V4 { V4 } else { V6 };
+        let (is_marked, slot_at) = (WORK != NOTHING, at.next_as + 1 + usize::from(found.slot()));
+        let bytes = unpadded(frame, found.end(), at.ip_end)?;
+        if bytes.len() <= if is_marked { slot_at } else { at.ip_end - 1 } {
             return None;
         }
-        let bytes = unpadded(frame, HEADER_LEN + found.size)?;
-        let address = |at: usize| match version {
-            Version::V4 => bytes[at..].first_chunk::<4>().map(|it| IpAddr::from(*it)),
-            Version::V6 => bytes[at..].first_chunk::<16>().map(|it| IpAddr::from(*it)),
+        let address = |at: usize| match IS_V4 {
+            true => bytes[at..].first_chunk::<4>().map(|it| IpAddr::from(*it)),
+            false => bytes[at..].first_chunk::<16>().map(|it| IpAddr::from(*it)),
         };
         let (from, to) = (address(at.source)?, address(at.destination)?);
         let (source, destination) = (Net::of(from), Net::of(to));
@@ -114,11 +113,11 @@ impl<T: Tables> WriteBack<'_, T> {
         }
         let is_suspect =
             tables.is_suspect(hint, &Query { source, destination, neighbour, time: now });
-        let is_wary = work == Work::MarkingAndProcedure4;
+        let is_wary = WORK == MARKING_AND_PROCEDURE_4;
         if is_suspect && !is_wary {
             return None;
         }
-        let hop = hop(tables.route(hint, to), found.size)?;
+        let hop = hop(tables.route(hint, to), bytes.len() - HEADER_LEN)?;
         *fate = hop.sent_at_once;
 
         let mut flag = if is_wary { bytes[at.next_as] & SUSPICIOUS } else { 0 };
@@ -136,24 +135,25 @@ impl<T: Tables> WriteBack<'_, T> {
             }
         }
         if is_marked {
-            (bytes[at.next_as], bytes[slot_at]) = (flag | (found.slot + 1), found.mark);
+            (bytes[at.next_as], bytes[slot_at]) = (flag | (found.slot() + 1), found.mark());
         }
-        bytes[at.ttl_word..][..4].copy_from_slice(&found.ttl_word);
+        bytes[at.ttl_word..][..4].copy_from_slice(&found.ttl_word());
         *bytes.first_chunk_mut()? = *hop.framing.addresses();
         Some(())
     }
 }
 
-/// The bytes of a frame that is whole up to `end`. The general path would take padding off too.
+/// The bytes of a frame that is whole up to its packet's `end`, without padding, which the general
+/// path would take off too.
 #[inline(always)]
-fn unpadded(frame: &mut impl Frame, end: usize) -> Option<&mut [u8]> {
+fn unpadded(frame: &mut impl Frame, end: usize, ip_end: usize) -> Option<&mut [u8]> {
     if frame.cut() != 0 {
         return None;
     }
     if frame.bytes().len() != end {
         core::hint::cold_path();
-        frame.bytes().get(..end)?;
+        frame.bytes().get(ip_end..end)?;
         frame.truncate(end);
     }
-    frame.bytes().get_mut(..end)
+    Some(frame.bytes())
 }

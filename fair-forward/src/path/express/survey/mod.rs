@@ -35,13 +35,39 @@ pub(super) struct Context<'a> {
 
 /// What is to be written into an ordinary frame, if its length agrees and the tables let it go on.
 #[derive(Clone, Copy)]
-pub(super) struct Finding {
-    /// The size of its packet.
-    pub(super) size: usize,
-    pub(super) ttl_word: [u8; 4],
+pub(super) struct Finding<'a> {
+    survey: &'a Survey,
+    index: usize,
+}
+
+impl Finding<'_> {
+    #[inline(always)]
+    fn word(self, column: &Column) -> u32 {
+        column.as_flattened()[self.index]
+    }
+
+    /// Where its packet ends.
+    #[inline(always)]
+    pub(super) fn end(self) -> usize {
+        self.word(&self.survey.ends) as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn ttl_word(self) -> [u8; 4] {
+        self.word(&self.survey.ttl_words).to_le_bytes()
+    }
+
     /// The number of its free slot, if it is to be marked.
-    pub(super) slot: u8,
-    pub(super) mark: u8,
+    #[inline(always)]
+    pub(super) fn slot(self) -> u8 {
+        self.word(&self.survey.slots) as u8
+    }
+
+    #[inline(always)]
+    pub(super) fn mark(self) -> u8 {
+        self.word(&self.survey.nonces) as u8
+            | self.survey.origins.as_flattened()[self.index][0] >> 4
+    }
 }
 
 /// Ordinary frames in a row that are alike.
@@ -65,7 +91,7 @@ pub(crate) struct Survey {
     /// The two blocks of each mark. The first becomes its MAC.
     origins: Blocks,
     fields: Blocks,
-    sizes: Column,
+    ends: Column,
     ttl_words: Column,
     slots: Column,
     /// Each as the high half of a byte.
@@ -145,13 +171,7 @@ impl Survey {
     }
 
     #[inline(always)]
-    pub(super) fn finding(&self, index: usize) -> Finding {
-        let word = |column: &Column| column.as_flattened()[index];
-        Finding {
-            size: word(&self.sizes) as usize,
-            ttl_word: word(&self.ttl_words).to_le_bytes(),
-            slot: word(&self.slots) as u8,
-            mark: word(&self.nonces) as u8 | self.origins.as_flattened()[index][0] >> 4,
-        }
+    pub(super) fn finding(&self, index: usize) -> Finding<'_> {
+        Finding { survey: self, index }
     }
 }

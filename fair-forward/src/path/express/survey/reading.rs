@@ -50,9 +50,11 @@ impl<F: Frame> Task for Reading<'_, F> {
             seconds: context.seconds.seconds().into(),
             nonces: context.nonces,
         };
-        let groups = frames.chunks_mut(WIDTH).enumerate().take(BURST / WIDTH);
         let mut earlier = !(u8::MAX << (first % WIDTH));
-        for (group, frames) in groups.skip(first / WIDTH) {
+        for group in first / WIDTH..BURST / WIDTH {
+            let Some(frames) = frames.get_mut(group * WIDTH..) else { break };
+            // Or the address of every column would be worked out ahead, and kept on the stack.
+            let survey = black_box(&mut *survey);
             survey.read(group, frames, &expected);
             if survey.on_link[group] | take(&mut earlier) != u8::MAX {
                 break;
@@ -61,7 +63,7 @@ impl<F: Frame> Task for Reading<'_, F> {
     }
 }
 
-/// `N` bytes from `at` in each frame, or zeros where there are too few, which no check passes.
+/// `N` bytes from `at` in the first frames, or zeros where there are too few, which no check passes.
 #[inline(always)]
 fn parts<const N: usize>(frames: &mut [impl Frame], at: usize) -> [&[u8; N]; WIDTH] {
     #[inline(always)]
@@ -75,7 +77,7 @@ fn parts<const N: usize>(frames: &mut [impl Frame], at: usize) -> [&[u8; N]; WID
     }
     match frames {
         // Spelled out, so that the parts of a whole group stay in registers.
-        [a, b, c, d, e, f, g, h] => {
+        [a, b, c, d, e, f, g, h, ..] => {
             let (a, b, c, d) = (part(a, at), part(b, at), part(c, at), part(d, at));
             [a, b, c, d, part(e, at), part(f, at), part(g, at), part(h, at)]
         }
@@ -126,7 +128,8 @@ impl Survey {
     fn note<V: Vector>(&mut self, group: usize, with_ip: u8, ip: &Ip<V>, with: &Expected<'_, V>) {
         let mut ordinary = with_ip & ip.faults.equals(0).bits();
         let with_header = ordinary & ip.protocol.equals(with.protocol).bits();
-        (self.sizes[group], self.ttl_words[group]) = (ip.size.to_array(), ip.ttl_word.to_array());
+        self.ends[group] = (ip.size + HEADER_LEN as u32).to_array();
+        self.ttl_words[group] = ip.ttl_word.to_array();
         if with_header != 0 {
             self.marked[group] = with_header & self.note_marks(group, ip, with);
             ordinary = ordinary & !with_header | self.marked[group];

@@ -48,7 +48,8 @@ impl MarkBatch {
         let len = mem::take(&mut self.len);
         let padded = kernel.whole_groups(len);
         if len != 0 {
-            kernel.mac_pairs(&key.0, &mut self.origins[..padded], &self.fields[..padded]);
+            let keys = kernel.expand(&key.0);
+            kernel.mac_pairs(&keys, &mut self.origins[..padded], &self.fields[..padded]);
         }
         let macs = self.origins[..len].iter().zip(&self.fields[..len]);
         macs.map(|(mac, fields)| slot(fields[Fields::NONCE_AT], mac))
@@ -84,6 +85,12 @@ impl IcvBatch {
         self.fields[at] = fields.block(0);
         self.len += 1;
         Some(at)
+    }
+
+    /// Whether it holds no packet.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
     }
 
     /// Empties the batch, and gives each packet's ICV in the order of [`push`](Self::push).

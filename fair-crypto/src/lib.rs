@@ -26,6 +26,7 @@
 #![no_std]
 
 mod batch;
+mod expanded;
 mod hash;
 mod kernel;
 mod keys;
@@ -34,6 +35,8 @@ mod nonce;
 mod sign;
 
 pub use batch::{BATCH, IcvBatch, MarkBatch};
+#[doc(hidden)]
+pub use expanded::ExpandedKey;
 pub use hash::{Digest, Hasher, Label};
 pub use kernel::Kernel;
 pub use keys::{ControlKey, KEY_PERIOD, Master};

@@ -95,17 +95,9 @@ impl MacKey {
         slot(nonce, &self.mac(origin.block(), fields.block(nonce)))
     }
 
-    /// For `fair-forward`, which lays out the blocks of marks on vectors: replaces each of `firsts`
-    /// with the MAC of it and its partner in `seconds`. It is for mark keys only.
-    #[doc(hidden)]
-    pub fn mark_blocks(&self, kernel: Kernel, firsts: &mut [Block], seconds: &[Block]) {
-        let len = firsts.len().min(seconds.len());
-        kernel.mac_pairs(&self.0, &mut firsts[..len], &seconds[..len]);
-    }
-
     pub(crate) fn mac(&self, first: Block, second: Block) -> Block {
-        let mut blocks = [first];
-        Kernel::fastest().mac_pairs(&self.0, &mut blocks, &[second]);
+        let (kernel, mut blocks) = (Kernel::fastest(), [first]);
+        kernel.mac_pairs(&kernel.expand(&self.0), &mut blocks, &[second]);
         blocks[0]
     }
 }

@@ -20,19 +20,29 @@ impl Nonces {
         Self { key: MacKey(seed), counter: 0, pool: [[0; 16]; POOL_BLOCKS], used: usize::MAX }
     }
 
-    /// A random byte for each packet of one batch.
-    #[inline]
+    /// A nonce of four bits for each packet of one batch.
+    #[inline(always)]
     pub fn draw(&mut self, kernel: Kernel) -> [u8; BATCH] {
-        if self.used >= size_of_val(&self.pool) / BATCH {
-            for (block, counter) in self.pool.iter_mut().zip(self.counter..) {
-                *block = u128::from(counter).to_le_bytes();
-            }
-            self.counter += POOL_BLOCKS as u64;
-            // Twice the AES that is needed, but with one key schedule and not one for each block.
-            kernel.mac_pairs(&self.key.0, &mut self.pool, &[[0; 16]; POOL_BLOCKS]);
-            self.used = 0;
+        if self.used >= size_of_val(&self.pool) / (BATCH / 2) {
+            self.refill(kernel);
         }
+        let bytes: [u8; BATCH / 2] = self.pool.as_flattened().as_chunks().0[self.used];
         self.used += 1;
-        self.pool.as_flattened().as_chunks().0[self.used - 1]
+        let mut nonces = [0; BATCH];
+        for (at, byte) in bytes.into_iter().enumerate() {
+            (nonces[at], nonces[BATCH / 2 + at]) = (byte & 0x0f, byte >> 4);
+        }
+        nonces
+    }
+
+    #[inline(never)]
+    fn refill(&mut self, kernel: Kernel) {
+        for (block, counter) in self.pool.iter_mut().zip(self.counter..) {
+            *block = u128::from(counter).to_le_bytes();
+        }
+        self.counter += POOL_BLOCKS as u64;
+        // Twice the AES that is needed, but with one key schedule and not one for each block.
+        kernel.mac_pairs(&kernel.expand(&self.key.0), &mut self.pool, &[[0; 16]; POOL_BLOCKS]);
+        self.used = 0;
     }
 }

@@ -64,8 +64,8 @@ pub struct NextHop {
     pub(crate) framing: Framing,
     pub(crate) mtu: u16,
     pub(crate) side: Side,
-    /// Worked out once for the express lanes: the MTU, or 0 if they cannot send to it.
-    pub(crate) express_mtu: u16,
+    /// Worked out once for the express lanes: the longest frame, or 0 if they cannot send to it.
+    pub(crate) express_len: usize,
     pub(crate) sent_at_once: Fate,
 }
 
@@ -73,8 +73,8 @@ impl NextHop {
     /// A neighbour on `port` that `framing` reaches, on a link that takes IP packets up to `mtu`.
     pub const fn new(port: u16, framing: Framing, mtu: u16, side: Side) -> Self {
         let is_express = framing.header_len() == HEADER_LEN && !matches!(side, Side::Stranger);
-        let express_mtu = if is_express { mtu } else { 0 };
-        Self { port, framing, mtu, side, express_mtu, sent_at_once: Fate::Send(Exit::on(port)) }
+        let express_len = if is_express { HEADER_LEN + mtu as usize } else { 0 };
+        Self { port, framing, mtu, side, express_len, sent_at_once: Fate::Send(Exit::on(port)) }
     }
 
     /// The port that it is on.

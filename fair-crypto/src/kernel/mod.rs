@@ -10,6 +10,14 @@ mod x86;
 
 pub(crate) type Block = [u8; 16];
 
+/// No kernel needs to copy a multiple of this many blocks.
+pub(crate) const WIDEST_GROUP: usize = 16;
+
+/// AES-128's eleven, each twice, to fill the widest register.
+#[derive(Clone)]
+#[repr(align(32))]
+pub(crate) struct RoundKeys(pub(crate) [[Block; 2]; 11]);
+
 /// An implementation of AES that this CPU can run. All give the same results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kernel(Backend);
@@ -67,14 +75,29 @@ impl Kernel {
         }
     }
 
-    /// Replaces each of `firsts` with the MAC of it and its partner in `seconds`.
-    pub(crate) fn mac_pairs(self, key: &Block, firsts: &mut [Block], seconds: &[Block]) {
+    /// For this kernel only: the portable one keeps just the first, which is the key itself.
+    pub(crate) fn expand(self, key: &Block) -> RoundKeys {
+        let mut keys = RoundKeys([[[0; 16]; 2]; 11]);
+        keys.0[0] = [*key; 2];
         match self.0 {
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-            Backend::Vaes(cpu) => cpu.mac_pairs(key, firsts, seconds),
+            Backend::Vaes(cpu) => cpu.expand(&mut keys),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-            Backend::AesNi(cpu) => cpu.mac_pairs(key, firsts, seconds),
-            Backend::Portable => portable::mac_pairs(key, firsts, seconds),
+            Backend::AesNi(cpu) => cpu.expand(&mut keys),
+            Backend::Portable => {}
+        }
+        keys
+    }
+
+    /// Replaces each of `firsts` with the MAC of it and its partner in `seconds`.
+    #[inline]
+    pub(crate) fn mac_pairs(self, keys: &RoundKeys, firsts: &mut [Block], seconds: &[Block]) {
+        match self.0 {
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            Backend::Vaes(cpu) => cpu.mac_pairs(keys, firsts, seconds),
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            Backend::AesNi(cpu) => cpu.mac_pairs(keys, firsts, seconds),
+            Backend::Portable => portable::mac_pairs(&keys.0[0][0], firsts, seconds),
         }
     }
 

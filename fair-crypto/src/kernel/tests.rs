@@ -32,7 +32,7 @@ fn every_kernel_gives_the_nist_vectors() {
         assert_eq!(blocks, [block("3ad77bb40d7a3660a89ecaf32466ef97")], "{kernel:?}");
 
         let mut blocks = [core::array::from_fn(|at| first[at] ^ at as u8)];
-        kernel.mac_pairs(&key, &mut blocks, &[second]);
+        kernel.mac_pairs(&kernel.expand(&key), &mut blocks, &[second]);
         assert_eq!(blocks, [block("5086cb9b507219ee95db113a917678b2")], "{kernel:?}");
     }
 }
@@ -54,7 +54,7 @@ proptest! {
         let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.iter().copied().unzip();
         for kernel in Kernel::available() {
             let mut macs = firsts.clone();
-            kernel.mac_pairs(&key, &mut macs, &seconds);
+            kernel.mac_pairs(&kernel.expand(&key), &mut macs, &seconds);
             for (mac, (first, second)) in macs.iter().zip(&pairs) {
                 prop_assert_eq!(mac, &reference(&key, &[*first, *second]), "{:?}", kernel);
             }

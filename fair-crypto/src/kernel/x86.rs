@@ -1,9 +1,9 @@
 //! The AES-NI and VAES kernels: one algorithm, on registers of one block and of two.
 //!
-//! Round keys are computed as they are needed, so a channel's key takes 16 bytes of cache instead
-//! of 176, and every lane can have a key of its own.
+//! For ICVs, round keys are computed as they are needed, so a channel's key takes 16 bytes of cache
+//! instead of 176, and every lane can have a key of its own.
 
-use super::Block;
+use super::{Block, RoundKeys};
 
 const ROUND_CONSTANTS: [i32; 10] = [0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36];
 /// A byte shuffle that puts RotWord of a key's last word into all four words.
@@ -11,25 +11,34 @@ const ROTATED_LAST_WORD: i32 = 0x0c0f_0e0d;
 /// How many registers of blocks hide the latency of one AES round.
 const REGISTERS: usize = 8;
 
-/// Calls `run` on groups of `N` blocks, padding the last.
+/// Calls `run` on whole groups of `N` blocks, and again on a padded one if some are left.
 #[inline(always)]
 fn in_groups<const N: usize>(
     blocks: &mut [Block],
     partners: &[Block],
-    mut run: impl FnMut(&mut [Block; N], &[Block; N]),
+    run: impl Fn(&mut [[Block; N]], &[[Block; N]]),
 ) {
-    let (groups, rest) = blocks.as_chunks_mut();
-    let (partner_groups, partner_rest) = partners.as_chunks();
-    for (group, partners) in groups.iter_mut().zip(partner_groups) {
-        run(group, partners);
+    let ((groups, rest), (partner_groups, partner_rest)) =
+        (blocks.as_chunks_mut(), partners.as_chunks());
+    if !groups.is_empty() {
+        run(groups, partner_groups);
     }
     if !rest.is_empty() {
-        let (mut group, mut partners) = ([[0; 16]; N], [[0; 16]; N]);
-        group[..rest.len()].copy_from_slice(rest);
-        partners[..partner_rest.len()].copy_from_slice(partner_rest);
-        run(&mut group, &partners);
-        rest.copy_from_slice(&group[..rest.len()]);
+        padded(rest, partner_rest, run);
     }
+}
+
+#[inline(never)]
+fn padded<const N: usize>(
+    rest: &mut [Block],
+    partners: &[Block],
+    run: impl Fn(&mut [[Block; N]], &[[Block; N]]),
+) {
+    let (mut group, mut partner_group) = ([[[0; 16]; N]], [[[0; 16]; N]]);
+    group[0][..rest.len()].copy_from_slice(rest);
+    partner_group[0][..partners.len()].copy_from_slice(partners);
+    run(&mut group, &partner_group);
+    rest.copy_from_slice(&group[0][..rest.len()]);
 }
 
 /// Expands in a module that names `Register` and its intrinsics.
@@ -37,10 +46,11 @@ macro_rules! kernel {
     ($features:literal, $class:ident) => {
         use core::{arch::asm, array, hint::black_box, mem::transmute};
 
-        use super::{Block, REGISTERS, ROTATED_LAST_WORD, ROUND_CONSTANTS, in_groups};
+        use super::{Block, REGISTERS, ROTATED_LAST_WORD, ROUND_CONSTANTS, RoundKeys, in_groups};
 
         const LANES: usize = size_of::<Register>() / size_of::<Block>();
         pub(crate) const GROUP: usize = LANES * REGISTERS;
+        type Group = [Block; GROUP];
 
         /// Proof that the CPU has the instructions.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,41 +61,62 @@ macro_rules! kernel {
         }
 
         impl Detected {
-            pub(crate) fn mac_pairs(self, key: &Block, firsts: &mut [Block], seconds: &[Block]) {
+            pub(crate) fn expand(self, keys: &mut RoundKeys) {
                 // SAFETY: only `detect` makes a `Detected`, and only if the CPU has the features.
-                unsafe { mac_pairs(key, firsts, seconds) }
+                unsafe { expand(keys) }
+            }
+
+            #[inline]
+            pub(crate) fn mac_pairs(self, keys: &RoundKeys, firsts: &mut [Block], then: &[Block]) {
+                // SAFETY: as above.
+                in_groups(firsts, then, |firsts, then| unsafe { mac_pairs(keys, firsts, then) });
             }
 
             pub(crate) fn mac_each(self, keys: &[Block], blocks: &mut [Block]) {
                 // SAFETY: as above.
-                unsafe { mac_each(keys, blocks) }
+                in_groups(blocks, keys, |blocks, keys| unsafe { mac_each(keys, blocks) });
             }
         }
 
         #[target_feature(enable = $features)]
-        fn mac_pairs(key: &Block, firsts: &mut [Block], seconds: &[Block]) {
-            let mut keys = [load(&[*key; GROUP])[0]; 11];
-            for (round, constant) in ROUND_CONSTANTS.into_iter().enumerate() {
-                keys[round + 1] = next_key(keys[round], constant);
+        fn expand(keys: &mut RoundKeys) {
+            let mut key = round_key(keys, 0);
+            for (next, constant) in keys.0[1..].iter_mut().zip(ROUND_CONSTANTS) {
+                key = next_key(key, constant);
+                *next = [store([key; REGISTERS])[0]; 2];
             }
-            in_groups(firsts, seconds, |firsts, seconds| {
-                let mut state = [splat(0); REGISTERS];
-                for input in [&*firsts, seconds] {
-                    let input = load(input);
-                    state = array::from_fn(|at| xor(state[at], xor(input[at], keys[0])));
-                    for key in &keys[1..10] {
-                        state = array::from_fn(|at| round(state[at], *key));
-                        abreast(&mut state);
-                    }
-                    state = array::from_fn(|at| last_round(state[at], keys[10]));
-                }
-                *firsts = store(state);
-            });
         }
 
         #[target_feature(enable = $features)]
-        fn mac_each(keys: &[Block], blocks: &mut [Block]) {
-            in_groups(blocks, keys, |blocks, keys| {
+        fn mac_pairs(keys: &RoundKeys, firsts: &mut [Group], seconds: &[Group]) {
+            for (firsts, seconds) in firsts.iter_mut().zip(seconds) {
+                // Or all the keys would be kept in registers, and the blocks on the stack.
+                let keys = black_box(keys);
+                let input = load(firsts);
+                let mut state = array::from_fn(|at| xor(input[at], round_key(keys, 0)));
+                middle_rounds(&mut state, keys);
+                // A last round ends with an XOR, which can bring in the next block too.
+                let (keys, seconds) = (black_box(keys), load(seconds));
+                let both_keys = xor(round_key(keys, 10), round_key(keys, 0));
+                state = array::from_fn(|at| last_round(state[at], xor(seconds[at], both_keys)));
+                middle_rounds(&mut state, keys);
+                *firsts = store(array::from_fn(|at| last_round(state[at], round_key(keys, 10))));
+            }
+        }
+
+        #[inline]
+        #[target_feature(enable = $features)]
+        fn middle_rounds(state: &mut [Register; REGISTERS], keys: &RoundKeys) {
+            for number in 1..10 {
+                let key = round_key(keys, number);
+                *state = array::from_fn(|at| round(state[at], key));
+                abreast(state);
+            }
+        }
+
+        #[target_feature(enable = $features)]
+        fn mac_each(keys: &[Group], blocks: &mut [Group]) {
+            for (blocks, keys) in blocks.iter_mut().zip(keys) {
                 let (mut state, mut keys) = (load(blocks), load(keys));
                 // Half at a time, so that blocks and keys all stay in registers.
                 let halves = state.as_chunks_mut::<{ REGISTERS / 2 }>().0.iter_mut();
@@ -99,7 +130,7 @@ macro_rules! kernel {
                     *state = array::from_fn(|at| last_round(state[at], keys[at]));
                 }
                 *blocks = store(state);
-            });
+            }
         }
 
         /// Without this the compiler would finish two registers before it starts the next.
@@ -134,13 +165,20 @@ macro_rules! kernel {
         }
 
         #[inline(always)]
-        fn load(blocks: &[Block; GROUP]) -> [Register; REGISTERS] {
+        fn round_key(keys: &RoundKeys, round: usize) -> Register {
+            let copies: [Block; LANES] = array::from_fn(|lane| keys.0[round][lane]);
+            // SAFETY: both are plain bytes of the same size.
+            unsafe { transmute(copies) }
+        }
+
+        #[inline(always)]
+        fn load(blocks: &Group) -> [Register; REGISTERS] {
             // SAFETY: both are plain bytes of the same size.
             unsafe { transmute(*blocks) }
         }
 
         #[inline(always)]
-        fn store(registers: [Register; REGISTERS]) -> [Block; GROUP] {
+        fn store(registers: [Register; REGISTERS]) -> Group {
             // SAFETY: both are plain bytes of the same size.
             unsafe { transmute(registers) }
         }

@@ -1,6 +1,8 @@
 //! The marks of one burst.
 
-use fair_crypto::{Fields, KEY_PERIOD, Kernel, MacKey, MarkBatch, Master, Nonces, Origin};
+use fair_crypto::{
+    ExpandedKey, Fields, KEY_PERIOD, Kernel, MacKey, MarkBatch, Master, Nonces, Origin,
+};
 use fair_wire::{CLOCK_TOLERANCE, Period, Seconds};
 
 use super::{Blank, fill};
@@ -18,7 +20,10 @@ pub(crate) struct Marker {
     /// For times before the change, and from it on.
     queues: [Queue; 2],
     change: Seconds,
-    second: Option<Seconds>,
+    /// What the keys were derived for.
+    basis: Option<(Seconds, Kernel)>,
+    /// The key for now, and the fresh seconds that it is for.
+    current: Option<(ExpandedKey, Period)>,
     generator: Nonces,
     nonces: [u8; BURST],
     are_nonces_spent: bool,
@@ -30,7 +35,8 @@ impl Marker {
         Self {
             queues: [(); 2].map(|()| Queue { batch: MarkBatch::new(), blanks, key: None }),
             change: Seconds(0),
-            second: None,
+            basis: None,
+            current: None,
             generator: Nonces::new(seed),
             nonces: [0; BURST],
             are_nonces_spent: true,
@@ -38,21 +44,27 @@ impl Marker {
     }
 
     pub(crate) fn random(&mut self, kernel: Kernel) -> u32 {
-        let [a, b, c, d, ..] = self.generator.draw(kernel);
-        u32::from_le_bytes([a, b, c, d])
+        let nonces = self.generator.draw(kernel);
+        nonces[..8].iter().fold(0, |number, nonce| number << 4 | u32::from(*nonce))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn begin(&mut self, now: Seconds, kernel: Kernel) {
-        // Deriving the keys every second costs nothing, and picks up new masters unasked.
-        if self.second != Some(now) {
-            let latest = now.plus(CLOCK_TOLERANCE);
-            (self.second, self.change) = (Some(now), latest.minus(latest.0 % KEY_PERIOD));
-            self.queues.iter_mut().for_each(|queue| queue.key = None);
+        if self.basis != Some((now, kernel)) {
+            self.forget_keys(now, kernel);
         }
         if self.are_nonces_spent {
             (self.nonces, self.are_nonces_spent) = (self.generator.draw(kernel), false);
         }
+    }
+
+    /// Deriving the keys every second costs nothing, and picks up new masters unasked.
+    #[cold]
+    fn forget_keys(&mut self, now: Seconds, kernel: Kernel) {
+        let latest = now.plus(CLOCK_TOLERANCE);
+        self.change = latest.minus(latest.0 % KEY_PERIOD);
+        (self.basis, self.current) = (Some((now, kernel)), None);
+        self.queues.iter_mut().for_each(|queue| queue.key = None);
     }
 
     /// Queues the mark of a fresh packet.
@@ -65,20 +77,31 @@ impl Marker {
         }
     }
 
-    /// The key for `now`, the fresh seconds that it is for, and a nonce for each frame.
+    /// The key for now, the fresh seconds that it is for, and a nonce for each frame.
     #[inline]
     pub(super) fn current(
         &mut self,
-        now: Seconds,
         masters: &[Master],
-    ) -> Option<(&MacKey, Period, &[u8; BURST])> {
+    ) -> Option<(&ExpandedKey, Period, &[u8; BURST])> {
+        if self.current.is_none() {
+            self.expand(masters);
+        }
+        let (key, seconds) = self.current.as_ref().filter(|_| !masters.is_empty())?;
+        Some((key, *seconds, &self.nonces))
+    }
+
+    #[cold]
+    fn expand(&mut self, masters: &[Master]) {
+        let Some((now, kernel)) = self.basis else { return };
         let (start, end) = (now.minus(CLOCK_TOLERANCE), now.plus(CLOCK_TOLERANCE + 1));
+        // The survey knows one value for the half of the time that timestamps lack.
+        let start = start.max(Seconds(now.0 & !0xffff));
         let seconds = match now >= self.change {
             false => Period { start, end: self.change },
             true => Period { start: start.max(self.change), end },
         };
-        let key = &mut self.queues[usize::from(now >= self.change)].key;
-        Some((derived(key, masters, now)?, seconds, &self.nonces))
+        let key = derived(&mut self.queues[usize::from(now >= self.change)].key, masters, now);
+        self.current = key.map(|key| (ExpandedKey::new(kernel, key), seconds));
     }
 
     /// Makes the next burst get new nonces.

@@ -73,7 +73,7 @@ impl<F: Frame> Packet<'_, F> {
 
 /// A byte of a frame that waits for its MAC.
 #[derive(Clone, Copy, Default)]
-struct Blank {
+pub(crate) struct Blank {
     index: u16,
     at: u16,
 }
@@ -107,7 +107,6 @@ pub(crate) struct Pass<'a, 'b, T, S> {
     latest: Time,
     /// The place of the first frame that the router's survey is not of.
     surveyed_to: usize,
-    icvs: [Blank; BURST],
     arrivals: &'b mut heapless::Vec<Arrival<'a>, BURST>,
 }
 
@@ -127,7 +126,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         router.marker.begin(second, router.settings.kernel);
 
         let mut arrivals = heapless::Vec::new();
-        let (icvs, arrivals) = ([Blank::default(); BURST], &mut arrivals);
+        let arrivals = &mut arrivals;
         let mut pass = Pass {
             router,
             tables,
@@ -140,7 +139,6 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             second,
             latest,
             surveyed_to: 0,
-            icvs,
             arrivals,
         };
         let (mut index, mut tries) = (0, EXPRESS_TRIES);
@@ -155,7 +153,9 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
                 index += 1;
             }
         }
-        pass.finish_stamps(frames);
+        if !pass.router.stamps.is_empty() {
+            pass.finish_stamps(frames);
+        }
         if !pass.router.marker.is_empty() {
             pass.finish_marks(frames);
         }

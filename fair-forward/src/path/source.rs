@@ -90,7 +90,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     ) {
         if let Some(place) = self.router.stamps.push(&channel.key, &covered(ip, stamp, shapes)) {
             let at = at + ip.header_len() + HeaderView::ICV_AT;
-            self.icvs[place] = Blank { index: index as u16, at: at as u16 };
+            self.router.stamp_blanks[place] = Blank { index: index as u16, at: at as u16 };
         }
     }
 
@@ -192,7 +192,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
 
     pub(super) fn finish_stamps(&mut self, frames: &mut [impl Frame]) {
         let icvs = self.router.stamps.finish(self.router.settings.kernel);
-        self.counters.stamped += fill(frames, &self.icvs, icvs);
+        self.counters.stamped += fill(frames, &self.router.stamp_blanks, icvs);
     }
 }
 

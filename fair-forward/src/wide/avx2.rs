@@ -2,9 +2,10 @@
 
 use core::arch::asm;
 use core::arch::x86_64::*;
+use core::hint::black_box;
 use core::mem::transmute;
 
-use super::{Task, Vector, WIDTH};
+use super::{Blocks, Pick, Task, Vector, WIDTH};
 
 cpufeatures::new!(cpu, "avx2");
 
@@ -18,19 +19,20 @@ pub(super) fn detect() -> Option<Detected> {
 
 impl Detected {
     #[inline]
-    pub(super) fn run(self, task: impl Task) {
+    pub(super) fn run<T: Task>(self, task: T) -> T::Output {
         // SAFETY: only `detect` makes a `Detected`, and only if the CPU has the feature.
         unsafe { run(task) }
     }
 }
 
 #[target_feature(enable = "avx2")]
-fn run(task: impl Task) {
-    task.run::<Avx2>();
+fn run<T: Task>(task: T) -> T::Output {
+    task.run::<Avx2>()
 }
 
 /// Nothing but [`run`] names this type, so its methods are only ever called on a CPU with AVX2.
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 struct Avx2(__m256i);
 
 macro_rules! binary {
@@ -50,6 +52,7 @@ impl Avx2 {
         low_pairs = _mm256_unpacklo_epi64,
         high_pairs = _mm256_unpackhi_epi64,
         shuffle_bytes = _mm256_shuffle_epi8,
+        differ = _mm256_xor_si256,
         clear_in = _mm256_andnot_si256,
     }
 
@@ -60,12 +63,6 @@ impl Avx2 {
             let half = transmute::<[u8; 16], __m128i>;
             Self(_mm256_set_m128i(half(*high), half(*low)))
         }
-    }
-
-    #[inline(always)]
-    fn to_halves(self) -> [[u8; 16]; 2] {
-        // SAFETY: both are plain bytes of the same size.
-        unsafe { transmute(self.0) }
     }
 
     /// Transposes the four by four words in the lower halves, and those in the upper halves.
@@ -88,10 +85,17 @@ impl Vector for Avx2 {
         sub = _mm256_sub_epi32,
         bitand = _mm256_and_si256,
         bitor = _mm256_or_si256,
+        min = _mm256_min_epi32,
         equals = _mm256_cmpeq_epi32,
         exceeds = _mm256_cmpgt_epi32,
         bytes_equal = _mm256_cmpeq_epi8,
         bytes_over = _mm256_subs_epu8,
+    }
+
+    /// Constants that the compiler knows, it loads with an instruction of their own.
+    #[inline(always)]
+    fn constants<T>(table: &'static T) -> &'static T {
+        black_box(table)
     }
 
     #[inline(always)]
@@ -119,9 +123,24 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn rows(columns: [Self; 4]) -> [[u8; 16]; WIDTH] {
-        let [[a, e], [b, f], [c, g], [d, h]] = Self::transpose(columns).map(Self::to_halves);
-        [a, b, c, d, e, f, g, h]
+    fn all_agree([a, b, c, d, e, f, g, h]: [&[u8; 16]; WIDTH], with: Self, mask: Self) -> bool {
+        let halves = Self::from_halves;
+        let first = halves(a, e).differ(with).bitor(halves(b, f).differ(with));
+        let second = halves(c, g).differ(with).bitor(halves(d, h).differ(with));
+        // SAFETY: see `Avx2`.
+        unsafe { _mm256_testz_si256(first.bitor(second).0, mask.0) == 1 }
+    }
+
+    #[inline(always)]
+    fn blocks(columns: [Self; 4]) -> Blocks {
+        // SAFETY: both are plain bytes of the same size.
+        unsafe { transmute(Self::transpose(columns)) }
+    }
+
+    #[inline(always)]
+    fn first_words(blocks: &Blocks) -> Self {
+        // SAFETY: both are plain bytes of the same size.
+        Self::transpose(unsafe { transmute::<Blocks, [Self; 4]>(*blocks) })[0]
     }
 
     #[inline(always)]
@@ -137,14 +156,19 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn swap_bytes(self) -> Self {
-        const ORDER: [u8; 16] = [3, 2, 1, 0, 7, 6, 5, 4, 11, 10, 9, 8, 15, 14, 13, 12];
-        self.shuffle_bytes(Self::from_halves(&ORDER, &ORDER))
+    fn pick(self, bytes: &Pick) -> Self {
+        self.shuffle_bytes(Self::from_array(bytes.0))
     }
 
     #[inline(always)]
     fn unless(self, mask: Self) -> Self {
         mask.clear_in(self)
+    }
+
+    #[inline(always)]
+    fn select(self, then: Self, otherwise: Self) -> Self {
+        // SAFETY: see `Avx2`.
+        Self(unsafe { _mm256_blendv_epi8(otherwise.0, then.0, self.0) })
     }
 
     #[inline(always)]

@@ -4,6 +4,7 @@
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 #[allow(unsafe_code)]
 mod avx2;
+mod constant;
 mod portable;
 #[cfg(feature = "alloc")]
 #[allow(unsafe_code)]
@@ -13,6 +14,7 @@ use core::ops::{Add, BitAnd, BitOr, Shl, Shr, Sub};
 
 use fair_crypto::Kernel;
 
+pub(crate) use self::constant::{NONE, Pick, Splat};
 #[cfg(feature = "alloc")]
 pub(crate) use self::prefetch::prefetch;
 
@@ -21,41 +23,57 @@ pub(crate) const WIDTH: usize = 8;
 
 /// Work that is written once for every kind of [`Vector`].
 pub(crate) trait Task {
+    type Output;
+
     /// It must be inlined, or it is compiled without the vector instructions.
-    fn run<V: Vector>(self);
+    fn run<V: Vector>(self) -> Self::Output;
 }
 
 /// Runs `task` on the best vectors that the CPU has. The portable kernel gets the safe ones.
-#[inline]
-pub(crate) fn run(kernel: Kernel, task: impl Task) {
+#[inline(always)]
+pub(crate) fn run<T: Task>(kernel: Kernel, task: T) -> T::Output {
     #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     if let Some(cpu) = avx2::detect().filter(|_| kernel != Kernel::PORTABLE) {
         return cpu.run(task);
     }
     let _ = kernel;
-    portable::run(task);
+    portable::run(task)
 }
 
 /// What [`Words`] needs of a CPU. Each method does what its namesake there does.
 pub(crate) trait Vector: Copy {
+    fn constants<T>(table: &'static T) -> &'static T;
     fn from_array(words: [u32; WIDTH]) -> Self;
     fn widened(bytes: [u8; WIDTH]) -> Self;
     fn to_array(self) -> [u32; WIDTH];
     fn columns(rows: [&[u8; 16]; WIDTH]) -> [Self; 4];
-    fn rows(columns: [Self; 4]) -> [[u8; 16]; WIDTH];
+    fn all_agree(rows: [&[u8; 16]; WIDTH], with: Self, mask: Self) -> bool;
+    fn blocks(columns: [Self; 4]) -> Blocks;
+    fn first_words(blocks: &Blocks) -> Self;
     fn add(self, other: Self) -> Self;
     fn sub(self, other: Self) -> Self;
     fn bitand(self, other: Self) -> Self;
     fn bitor(self, other: Self) -> Self;
+    fn min(self, other: Self) -> Self;
     fn shl(self, bits: u32) -> Self;
     fn shr(self, bits: u32) -> Self;
-    fn swap_bytes(self) -> Self;
+    fn pick(self, bytes: &Pick) -> Self;
     fn equals(self, other: Self) -> Self;
     fn exceeds(self, other: Self) -> Self;
     fn bytes_equal(self, other: Self) -> Self;
     fn bytes_over(self, other: Self) -> Self;
     fn unless(self, mask: Self) -> Self;
+    fn select(self, then: Self, otherwise: Self) -> Self;
     fn bits(self) -> u8;
+}
+
+/// Sixteen bytes for each frame, in the order of [`block_of`].
+pub(crate) type Blocks = [[u8; 16]; WIDTH];
+
+/// The place of a frame's block. They are in the order that AVX2 leaves them in.
+#[inline(always)]
+pub(crate) const fn block_of(frame: usize) -> usize {
+    frame % 4 * 2 + frame / 4 % 2
 }
 
 /// The word that has these bytes.
@@ -75,6 +93,13 @@ impl<V: Vector> From<u32> for Words<V> {
     }
 }
 
+impl<V: Vector> From<Splat> for Words<V> {
+    #[inline(always)]
+    fn from(Splat(words): Splat) -> Self {
+        words.into()
+    }
+}
+
 impl<V: Vector> From<[u32; WIDTH]> for Words<V> {
     #[inline(always)]
     fn from(words: [u32; WIDTH]) -> Self {
@@ -83,6 +108,12 @@ impl<V: Vector> From<[u32; WIDTH]> for Words<V> {
 }
 
 impl<V: Vector> Words<V> {
+    /// A table of [`Splat`]s and [`Pick`]s, in the form that is fastest to use.
+    #[inline(always)]
+    pub(crate) fn constants<T>(table: &'static T) -> &'static T {
+        V::constants(table)
+    }
+
     #[inline(always)]
     pub(crate) fn widened(bytes: [u8; WIDTH]) -> Self {
         Self(V::widened(bytes))
@@ -100,21 +131,32 @@ impl<V: Vector> Words<V> {
         [Self(a), Self(b), Self(c), Self(d)]
     }
 
-    /// The inverse of [`columns`](Self::columns).
+    /// Whether every row is as the [`Splat::row`] `with`, in the bits of `mask`.
     #[inline(always)]
-    pub(crate) fn rows([a, b, c, d]: [Self; 4]) -> [[u8; 16]; WIDTH] {
-        V::rows([a.0, b.0, c.0, d.0])
+    pub(crate) fn all_agree(rows: [&[u8; 16]; WIDTH], with: Splat, mask: Splat) -> bool {
+        V::all_agree(rows, V::from_array(with.0), V::from_array(mask.0))
+    }
+
+    /// Each frame's four words, joined.
+    #[inline(always)]
+    pub(crate) fn blocks([a, b, c, d]: [Self; 4]) -> Blocks {
+        V::blocks([a.0, b.0, c.0, d.0])
     }
 
     #[inline(always)]
-    pub(crate) fn swap_bytes(self) -> Self {
-        Self(self.0.swap_bytes())
+    pub(crate) fn first_words(blocks: &Blocks) -> Self {
+        Self(V::first_words(blocks))
     }
 
-    /// Byte `number` of each word, from the lowest.
     #[inline(always)]
-    pub(crate) fn byte(self, number: u32) -> Self {
-        (self >> (8 * number)) & 0xff
+    pub(crate) fn pick(self, bytes: &Pick) -> Self {
+        Self(self.0.pick(bytes))
+    }
+
+    /// Compares as signed numbers.
+    #[inline(always)]
+    pub(crate) fn min(self, other: impl Into<Self>) -> Self {
+        Self(self.0.min(other.into().0))
     }
 
     #[inline(always)]
@@ -140,12 +182,6 @@ impl<V: Vector> Words<V> {
         Self(self.0.bytes_over(other.into().0))
     }
 
-    /// Zero in each byte that is from `least` to `most`.
-    #[inline(always)]
-    pub(crate) fn bytes_outside(self, least: u8, most: u8) -> Self {
-        Self::from(word([least; 4])).bytes_over(self) | self.bytes_over(word([most; 4]))
-    }
-
     /// Zero where `mask` holds.
     #[inline(always)]
     pub(crate) fn unless(self, mask: Self) -> Self {
@@ -155,7 +191,7 @@ impl<V: Vector> Words<V> {
     /// `then` where this mask holds, and `otherwise` elsewhere.
     #[inline(always)]
     pub(crate) fn select(self, then: Self, otherwise: Self) -> Self {
-        (then & self) | otherwise.unless(self)
+        Self(self.0.select(then.0, otherwise.0))
     }
 
     /// The top bit of each word, the first frame's lowest.

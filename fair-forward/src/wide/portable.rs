@@ -2,11 +2,11 @@
 
 use core::array::from_fn;
 
-use super::{Task, Vector, WIDTH};
+use super::{Blocks, NONE, Pick, Task, Vector, WIDTH, block_of, word};
 
 #[inline(never)]
-pub(super) fn run(task: impl Task) {
-    task.run::<Portable>();
+pub(super) fn run<T: Task>(task: T) -> T::Output {
+    task.run::<Portable>()
 }
 
 #[derive(Clone, Copy)]
@@ -32,6 +32,11 @@ impl Portable {
 
 impl Vector for Portable {
     #[inline(always)]
+    fn constants<T>(table: &'static T) -> &'static T {
+        table
+    }
+
+    #[inline(always)]
     fn from_array(words: [u32; WIDTH]) -> Self {
         Self(words)
     }
@@ -52,14 +57,27 @@ impl Vector for Portable {
     }
 
     #[inline(always)]
-    fn rows(columns: [Self; 4]) -> [[u8; 16]; WIDTH] {
-        let mut rows = [[0; 16]; WIDTH];
-        for (row, bytes) in rows.iter_mut().enumerate() {
-            for (word, column) in bytes.as_chunks_mut().0.iter_mut().zip(&columns) {
-                *word = column.0[row].to_le_bytes();
+    fn all_agree(rows: [&[u8; 16]; WIDTH], with: Self, mask: Self) -> bool {
+        let differs =
+            |row: &[u8; 16], at: usize| (word(row.as_chunks().0[at]) ^ with.0[at]) & mask.0[at];
+        rows.into_iter().all(|row| (0..4).fold(0, |bits, at| bits | differs(row, at)) == 0)
+    }
+
+    #[inline(always)]
+    fn blocks(columns: [Self; 4]) -> Blocks {
+        let mut blocks = [[0; 16]; WIDTH];
+        for frame in 0..WIDTH {
+            for (word, column) in blocks[block_of(frame)].as_chunks_mut().0.iter_mut().zip(&columns)
+            {
+                *word = column.0[frame].to_le_bytes();
             }
         }
-        rows
+        blocks
+    }
+
+    #[inline(always)]
+    fn first_words(blocks: &Blocks) -> Self {
+        Self(from_fn(|frame| word(blocks[block_of(frame)].as_chunks().0[0])))
     }
 
     #[inline(always)]
@@ -83,6 +101,11 @@ impl Vector for Portable {
     }
 
     #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        self.zip(other, |own, other| own.cast_signed().min(other.cast_signed()).cast_unsigned())
+    }
+
+    #[inline(always)]
     fn shl(self, bits: u32) -> Self {
         self.zip(self, |word, _| word << bits)
     }
@@ -93,8 +116,12 @@ impl Vector for Portable {
     }
 
     #[inline(always)]
-    fn swap_bytes(self) -> Self {
-        self.zip(self, |word, _| word.swap_bytes())
+    fn pick(self, bytes: &Pick) -> Self {
+        let [a, b, c, d] = bytes.0[0].to_le_bytes();
+        let byte = |word: u32, at: u8| if at == NONE { 0 } else { word >> (8 * at) & 0xff };
+        self.zip(self, |it, _| {
+            byte(it, a) | byte(it, b) << 8 | byte(it, c) << 16 | byte(it, d) << 24
+        })
     }
 
     #[inline(always)]
@@ -120,6 +147,11 @@ impl Vector for Portable {
     #[inline(always)]
     fn unless(self, mask: Self) -> Self {
         self.zip(mask, |word, mask| word & !mask)
+    }
+
+    #[inline(always)]
+    fn select(self, then: Self, otherwise: Self) -> Self {
+        then.bitand(self).bitor(otherwise.unless(self))
     }
 
     #[inline(always)]

@@ -32,7 +32,7 @@ impl<T: Tables, S: Sink> Lane<T::Hint> for Destination<'_, Pass<'_, '_, T, S>> {
         if !has_header || tables.is_own(source) {
             return None;
         }
-        let hop = hop(tables.route(job.hint, ip.destination()), ip.size())?;
+        let hop = hop(tables.route(job.hint, ip.destination()), HEADER_LEN + ip.size())?;
         let bytes = job.frame.bytes();
         let header = HeaderView::new(bytes.get_mut(HEADER_LEN..)?, &ip).ok()?;
         // These need the stripped packet parsed again: an ICMP error, or a Hop-by-Hop header.

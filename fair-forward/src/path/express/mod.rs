@@ -6,6 +6,7 @@
 //! each lane to the results of the general path.
 
 mod destination;
+mod places;
 mod source;
 mod survey;
 mod transit;
@@ -43,27 +44,43 @@ trait Lane<H> {
 }
 
 impl<F: Frame, H> Run<'_, F, H> {
-    /// Sends frames down `lane` for as long as it takes them.
+    /// Offers `take` each frame before `end` with its place, hint and fate, until it gives `None`.
     #[inline(always)]
-    fn through(&mut self, lane: &mut impl Lane<H>) {
-        let Self { addresses, mut next, hints, .. } = *self;
-        let len = self.frames.len().min(self.fates.len()).min(BURST);
-        let (frames, fates) = (&mut self.frames[..len], &mut self.fates[..len]);
-        while next < len {
-            let (frame, mut exit) = (&mut frames[next], Exit::on(0));
-            let header = frame.bytes().first_chunk().filter(|header| header[..12] == addresses);
-            let taken = match header.and_then(untagged_version) {
-                Some(Version::V4) => offer(lane, frame, next, &hints[next], &mut exit, Version::V4),
-                Some(Version::V6) => offer(lane, frame, next, &hints[next], &mut exit, Version::V6),
-                None => None,
-            };
-            if taken.is_none() {
-                break;
-            }
-            fates[next] = Fate::Send(exit);
+    fn take_up_to(
+        &mut self,
+        end: usize,
+        mut take: impl FnMut(usize, &mut F, &H, &mut Fate) -> Option<()>,
+    ) {
+        let end = end.min(self.frames.len()).min(self.fates.len()).min(BURST);
+        let (frames, fates, mut next) =
+            (&mut self.frames[..end], &mut self.fates[..end], self.next);
+        while next < end
+            && take(next, &mut frames[next], &self.hints[next], &mut fates[next]).is_some()
+        {
             next += 1;
         }
         self.next = next;
+    }
+
+    /// Sends frames down `lane` for as long as it takes them.
+    #[inline(always)]
+    fn through(&mut self, lane: &mut impl Lane<H>) {
+        let addresses = self.addresses;
+        self.take_up_to(
+            BURST,
+            #[inline(always)]
+            |index, frame, hint, fate| {
+                let mut exit = Exit::on(0);
+                let header =
+                    frame.bytes().first_chunk().filter(|header| header[..12] == addresses)?;
+                match untagged_version(header)? {
+                    Version::V4 => offer(lane, frame, index, hint, &mut exit, Version::V4),
+                    Version::V6 => offer(lane, frame, index, hint, &mut exit, Version::V6),
+                }?;
+                *fate = Fate::Send(exit);
+                Some(())
+            },
+        );
     }
 }
 
@@ -89,11 +106,11 @@ fn offer<H>(
     lane.take(Job { frame, index, hint, ip }, exit)
 }
 
-/// The next hop, if it takes a packet of `size` bytes in an untagged frame.
+/// The next hop, if it takes an untagged frame of `len` bytes.
 #[inline(always)]
-fn hop(route: &Route, size: usize) -> Option<&NextHop> {
+fn hop(route: &Route, len: usize) -> Option<&NextHop> {
     match route {
-        Route::Via(hop) if size <= hop.express_mtu.into() => Some(hop),
+        Route::Via(hop) if len <= hop.express_len => Some(hop),
         _ => None,
     }
 }
@@ -116,7 +133,9 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
                 Side::Internal => self.express_source(&mut run),
                 Side::External(neighbour) => {
                     self.express_transit(&mut run, link, neighbour);
-                    self.express_destination(&mut run, neighbour);
+                    if run.next < run.frames.len() {
+                        self.express_destination(&mut run, neighbour);
+                    }
                 }
                 Side::Stranger => {}
             }

@@ -20,8 +20,10 @@ impl<T: Tables, S: Sink> Lane<T::Hint> for Source<'_, Pass<'_, '_, T, S>> {
     #[inline(always)]
     fn take(&mut self, job: Job<'_, impl Frame, T::Hint>, exit: &mut Exit) -> Option<()> {
         let (pass, ip) = (&mut *self.0, job.ip);
-        let (hop, [source, destination]) =
-            (hop(pass.tables.route(job.hint, ip.destination()), ip.size())?, ip.nets());
+        let (hop, [source, destination]) = (
+            hop(pass.tables.route(job.hint, ip.destination()), HEADER_LEN + ip.size())?,
+            ip.nets(),
+        );
         let Side::External(neighbour) = hop.side else { return None };
         let channel = pass
             .tables

@@ -1,10 +1,11 @@
 //! Transit's express lane: a survey of frames from one link, and then their write-back.
 
 use fair_wire::ethernet::untagged_version;
-use fair_wire::{Asn, IpHeader, Version};
+use fair_wire::{Asn, Net, Version};
 
 use super::Run;
-use super::survey::{Context, Stretch};
+use super::places::{V4, V6, address};
+use super::survey::Context;
 use super::write_back::WriteBack;
 use crate::path::Pass;
 use crate::{Counters, Frame, Link, Router, Settings, Sink, Tables};
@@ -27,17 +28,13 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let Router { survey, settings, marker, .. } = &mut *self.router;
         let Counters { marked, flagged, .. } = &mut *self.counters;
         let mut lane = WriteBack { link, neighbour, now, settings, flagged };
-        while let Some(stretch) = survey.stretch_from(run.next) {
-            let (first, Stretch { is_marked, end, .. }) = (run.next, stretch);
-            match stretch.version {
-                Version::V4 => lane.take_stretch::<true, T>(tables, survey, run, &stretch),
-                Version::V6 => lane.take_stretch::<false, T>(tables, survey, run, &stretch),
-            }
-            if is_marked && run.next > first {
-                *marked += (run.next - first) as u64;
+        while let Some(stretch) = survey.findings.stretch_from(run.next) {
+            let taken = lane.take_stretch(tables, &survey.findings, run, stretch);
+            if taken > 0 {
+                *marked += taken as u64;
                 marker.spend_nonces();
             }
-            if run.next < end {
+            if run.next < stretch.end {
                 break;
             }
         }
@@ -50,20 +47,22 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             return true;
         }
         let (tables, router, addresses) = (self.tables, &mut *self.router, run.addresses);
-        let Some([frame, others @ ..]) = run.frames.get_mut(run.next..run.next + FEWEST) else {
+        let Some([frame, .., last]) = run.frames.get_mut(run.next..run.next + FEWEST) else {
             return false;
         };
-        let ip = frame.bytes().split_first_chunk().and_then(|(ethernet, packet)| {
-            IpHeader::parse_simple(untagged_version(ethernet)?, packet)
-        });
-        if ip.is_some_and(|ip| !tables.is_own(ip.nets()[1]))
-            && others.iter_mut().all(|other| other.bytes().first_chunk() == Some(&addresses))
-            && let Some((key, seconds, nonces)) =
-                router.marker.current(self.second, tables.masters())
+        let frame = &*frame.bytes();
+        let destination = match frame.first_chunk().and_then(untagged_version) {
+            Some(Version::V4) => address::<true>(frame, V4.destination).map(Net::of),
+            _ => address::<false>(frame, V6.destination).map(Net::of),
+        };
+        if destination.is_some_and(|net| !tables.is_own(net))
+            && last.bytes().first_chunk() == Some(&addresses)
+            && let Some((key, seconds, nonces)) = router.marker.current(tables.masters())
         {
             let Settings { protocol, kernel, .. } = router.settings;
-            let context = Context { addresses, neighbour, protocol, seconds, key, nonces, kernel };
-            self.surveyed_to = router.survey.take(run.frames, run.next, &context);
+            let context = Context { addresses, neighbour, protocol, seconds };
+            self.surveyed_to =
+                router.survey.take(run.frames, run.next, &context, (kernel, key, nonces));
         }
         run.next < self.surveyed_to
     }

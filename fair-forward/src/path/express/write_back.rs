@@ -1,14 +1,12 @@
 //! What transit must do one frame at a time: the lookups, and writing what the survey has found.
 
-use core::net::IpAddr;
+use fair_wire::{Asn, Net, Seconds, Shapes};
 
-use fair_wire::ethernet::HEADER_LEN;
-use fair_wire::{Asn, Net, Seconds};
-
-use super::survey::{Finding, Stretch, Survey};
+use super::places::{V4, V6, address};
+use super::survey::{Finding, Findings, Stretch};
 use super::{Run, hop};
 use crate::path::suspicion::procedure_4;
-use crate::{Action, BURST, Exit, Fate, Frame, Link, Query, Settings, Tables};
+use crate::{Action, Exit, Fate, Frame, Link, Query, Settings, Tables};
 
 /// In the nextAS byte.
 const SUSPICIOUS: u8 = 0x80;
@@ -22,67 +20,105 @@ pub(super) struct WriteBack<'a> {
     pub(super) flagged: &'a mut u64,
 }
 
-/// Positions in an ordinary frame, which has Ethernet's 14 bytes and then a fixed IP header.
-struct Places {
-    source: usize,
-    destination: usize,
-    /// IPv4's word starts with the TTL, and IPv6's ends with the hop limit.
-    ttl_word: usize,
-    ip_end: usize,
-    next_as: usize,
-}
+/// With fewer alike in a row, it is faster to tell every frame apart.
+const FEWEST_ALIKE: usize = 8;
 
-const V4: Places = Places { source: 26, destination: 30, ttl_word: 22, ip_end: 34, next_as: 43 };
-const V6: Places = Places { source: 22, destination: 38, ttl_word: 18, ip_end: 54, next_as: 63 };
-
-// What one copy of the loop does beside routing.
+// What one copy of `take` does beside routing. Each does more than the one before, and the last
+// alone is for suspects, flagged packets and a suspicious link.
 const NOTHING: u8 = 0;
-/// It stops at a suspect, and is not for flagged packets or a suspicious link.
 const MARKING: u8 = 1;
-const MARKING_AND_PROCEDURE_4: u8 = 2;
+const MARKING_TCP: u8 = 2;
+const PROCEDURE_4: u8 = 3;
 
 impl WriteBack<'_> {
-    /// Takes frames of the stretch for as long as it can.
+    /// Takes frames of the stretch for as long as it can, and gives how many it marked.
     #[inline(always)]
-    pub(super) fn take_stretch<const IS_V4: bool, T: Tables>(
+    pub(super) fn take_stretch<T: Tables>(
         &mut self,
         tables: &T,
-        survey: &Survey,
+        findings: &Findings,
         run: &mut Run<'_, impl Frame, T::Hint>,
-        stretch: &Stretch,
+        Stretch { end, alike_end }: Stretch,
+    ) -> usize {
+        let (start, first) = (run.next, findings.on(run.next));
+        if alike_end >= end.min(start + FEWEST_ALIKE) && self.now >= self.link.suspicious_until() {
+            match first.is_v6() {
+                false => self.take_version::<true, T>(alike_end, tables, findings, run),
+                true => self.take_version::<false, T>(alike_end, tables, findings, run),
+            }
+        }
+        let marked = if first.is_marked() { run.next - start } else { 0 };
+        marked + if run.next < end { self.take_mixed(end, tables, findings, run) } else { 0 }
+    }
+
+    #[inline(always)]
+    fn take_version<const IS_V4: bool, T: Tables>(
+        &mut self,
+        end: usize,
+        tables: &T,
+        findings: &Findings,
+        run: &mut Run<'_, impl Frame, T::Hint>,
     ) {
-        if !stretch.is_marked {
-            return self.take_up_to::<IS_V4, NOTHING, T>(stretch.end, tables, survey, run);
-        }
-        if self.now >= self.link.suspicious_until() {
-            let end = stretch.end.min(stretch.first_flagged);
-            self.take_up_to::<IS_V4, MARKING, T>(end, tables, survey, run);
-        }
-        if run.next < stretch.end {
-            self.take_up_to::<IS_V4, MARKING_AND_PROCEDURE_4, T>(stretch.end, tables, survey, run);
+        match (findings.on(run.next).is_marked(), findings.has_tcp()) {
+            (false, _) => self.take_alike::<IS_V4, NOTHING, T>(end, tables, findings, run),
+            (true, false) => self.take_alike::<IS_V4, MARKING, T>(end, tables, findings, run),
+            (true, true) => self.take_alike::<IS_V4, MARKING_TCP, T>(end, tables, findings, run),
         }
     }
 
     /// Not inlined: the compiler knows of arguments, but not of fields, that the stores to a frame
     /// leave them alone. It then reads from the tables once what it would read for every frame.
     #[inline(never)]
-    fn take_up_to<const IS_V4: bool, const WORK: u8, T: Tables>(
+    fn take_alike<const IS_V4: bool, const WORK: u8, T: Tables>(
         &mut self,
         end: usize,
         tables: &T,
-        survey: &Survey,
+        findings: &Findings,
         run: &mut Run<'_, impl Frame, T::Hint>,
     ) {
-        let end = end.min(run.frames.len()).min(run.fates.len()).min(BURST);
-        let (frames, fates, mut next) = (&mut run.frames[..end], &mut run.fates[..end], run.next);
-        while next < end {
-            let (frame, found, hint) = (&mut frames[next], survey.finding(next), &run.hints[next]);
-            if self.take::<IS_V4, WORK, T>(tables, frame, found, hint, &mut fates[next]).is_none() {
-                break;
-            }
-            next += 1;
-        }
-        run.next = next;
+        run.take_up_to(
+            end,
+            #[inline(always)]
+            |index, frame, hint, fate| {
+                self.take::<IS_V4, WORK, T>(tables, frame, findings.on(index), hint, fate)
+            },
+        );
+    }
+
+    /// Gives how many it marked.
+    #[inline(never)]
+    fn take_mixed<T: Tables>(
+        &mut self,
+        end: usize,
+        tables: &T,
+        findings: &Findings,
+        run: &mut Run<'_, impl Frame, T::Hint>,
+    ) -> usize {
+        let mut marked = 0;
+        run.take_up_to(
+            end,
+            #[inline(always)]
+            |index, frame, hint, fate| {
+                let found = findings.on(index);
+                match (found.is_v6(), found.is_marked()) {
+                    (false, false) => {
+                        self.take::<true, NOTHING, T>(tables, frame, found, hint, fate)
+                    }
+                    (true, false) => {
+                        self.take::<false, NOTHING, T>(tables, frame, found, hint, fate)
+                    }
+                    (false, true) => {
+                        self.take::<true, PROCEDURE_4, T>(tables, frame, found, hint, fate)
+                    }
+                    (true, true) => {
+                        self.take::<false, PROCEDURE_4, T>(tables, frame, found, hint, fate)
+                    }
+                }?;
+                marked += usize::from(found.is_marked());
+                Some(())
+            },
+        );
+        marked
     }
 
     /// Finishes the frame and sets its fate, or leaves its packet as it is.
@@ -97,27 +133,29 @@ impl WriteBack<'_> {
     ) -> Option<()> {
         let Self { link, neighbour, now, .. } = *self;
         let at = if IS_V4 { V4 } else { V6 };
-        let (is_marked, slot_at) = (WORK != NOTHING, at.next_as + 1 + usize::from(found.slot()));
+        let (is_marked, slot_at) = (WORK != NOTHING, at.slots + usize::from(found.slot()));
         let bytes = unpadded(frame, found.end(), at.ip_end)?;
         if bytes.len() <= if is_marked { slot_at } else { at.ip_end - 1 } {
             return None;
         }
-        let address = |at: usize| match IS_V4 {
-            true => bytes[at..].first_chunk::<4>().map(|it| IpAddr::from(*it)),
-            false => bytes[at..].first_chunk::<16>().map(|it| IpAddr::from(*it)),
-        };
-        let (from, to) = (address(at.source)?, address(at.destination)?);
+        if WORK >= MARKING_TCP
+            && Shapes::of_tcp_flags(*bytes.get(found.flags_at())?) != Shapes::NONE
+        {
+            return None;
+        }
+        let (from, to) =
+            (address::<IS_V4>(bytes, at.source)?, address::<IS_V4>(bytes, at.destination)?);
         let (source, destination) = (Net::of(from), Net::of(to));
         if tables.is_own(destination) || is_marked && tables.is_own(source) {
             return None;
         }
         let is_suspect =
             tables.is_suspect(hint, &Query { source, destination, neighbour, time: now });
-        let is_wary = WORK == MARKING_AND_PROCEDURE_4;
+        let is_wary = WORK == PROCEDURE_4;
         if is_suspect && !is_wary {
             return None;
         }
-        let hop = hop(tables.route(hint, to), bytes.len() - HEADER_LEN)?;
+        let hop = hop(tables.route(hint, to), bytes.len())?;
         *fate = hop.sent_at_once;
 
         let mut flag = if is_wary { bytes[at.next_as] & SUSPICIOUS } else { 0 };
@@ -135,10 +173,19 @@ impl WriteBack<'_> {
             }
         }
         if is_marked {
-            (bytes[at.next_as], bytes[slot_at]) = (flag | (found.slot() + 1), found.mark());
+            bytes[at.next_as] =
+                if is_wary { flag | found.slot() } else { bytes[at.next_as] }.wrapping_add(1);
+            bytes[slot_at] = found.mark();
         }
         bytes[at.ttl_word..][..4].copy_from_slice(&found.ttl_word());
-        *bytes.first_chunk_mut()? = *hop.framing.addresses();
+        // As numbers, which can stay in registers.
+        let addresses = hop.framing.addresses();
+        let (start, rest) = (
+            u64::from_ne_bytes(*addresses.first_chunk()?),
+            u32::from_ne_bytes(*addresses.last_chunk()?),
+        );
+        bytes[..8].copy_from_slice(&start.to_ne_bytes());
+        bytes[8..12].copy_from_slice(&rest.to_ne_bytes());
         Some(())
     }
 }

@@ -81,12 +81,14 @@ fn fresh_mac() -> CbcMac<Aes128> {
     CbcMac::new(&black_box([7; 16]).into())
 }
 
-/// Forwards copies of `frame`, and gives the time that the router took.
-fn forward(router: &mut Router, tables: &Transit, frame: &[u8], rounds: u64) -> Duration {
+/// Forwards frames drawn from `kinds`, and gives the time that the router took.
+fn forward(router: &mut Router, tables: &Transit, kinds: &[Vec<u8>], rounds: u64) -> Duration {
+    let mut random = fastrand::Rng::with_seed(1);
     let (mut rooms, mut fates) = (vec![Room([0; _]); PACKETS], [Fate::default(); PACKETS]);
     let (mut spent, mut counters) = (Duration::ZERO, Counters::default());
     for _ in 0..rounds {
         let frames = &mut Vec::from_iter(rooms.iter_mut().map(|room| {
+            let frame = &kinds[random.usize(..kinds.len())];
             room.0[..frame.len()].copy_from_slice(frame);
             Descriptor(&mut room.0[..frame.len()])
         }));
@@ -117,35 +119,44 @@ pub(crate) fn marking(criterion: &mut Criterion) {
         Route::Via(hop),
         [Master::new(NOW, [7; 32])],
     );
+    for (name, kernel, kinds) in cases() {
+        let mut settings = Settings::default();
+        settings.kernel = kernel;
+        let mut router = Router::new(settings, [7; 16]);
+        // A machine's speed drifts, so the peer is timed again beside every sample.
+        let mut ratios = Vec::new();
+        group.bench_function(format!("the whole router/{name}"), |bencher| {
+            bencher.iter_custom(|rounds| {
+                let spent = forward(&mut router, &tables, &kinds, rounds);
+                let started = Instant::now();
+                (0..PEER_ROUNDS).for_each(|_| mac_each_packet(fresh_mac));
+                let peer = started.elapsed() / PEER_ROUNDS;
+                ratios.push(peer.div_duration_f64(spent) * rounds as f64);
+                spent
+            })
+        });
+        // The others are from warming up.
+        print_spread(ratios.rchunks_mut(SAMPLES).next().unwrap_or_default());
+    }
+}
+
+/// Each one's name, kernel and kinds of frame.
+fn cases() -> Vec<(String, Kernel, Vec<Vec<u8>>)> {
+    let (mut cases, mut all_kinds) = (Vec::new(), Vec::new());
     for (name, [from, to]) in flows() {
         let udp = traffic::frame(from, to, traffic::SMALLEST, Some(STAMP));
+        let tcp = traffic::tcp_frame(from, to, STAMP);
         let tagged = [&udp[..12], &[0x81, 0, 0, 7], &udp[12..]].concat();
-        let cases = [
-            ("udp", Kernel::fastest(), udp.clone()),
-            ("tcp", Kernel::fastest(), traffic::tcp_frame(from, to, STAMP)),
-            ("vlan", Kernel::fastest(), tagged),
-            ("portable", Kernel::PORTABLE, udp),
-        ];
-        for (case, kernel, frame) in cases {
-            let mut settings = Settings::default();
-            settings.kernel = kernel;
-            let mut router = Router::new(settings, [7; 16]);
-            // A machine's speed drifts, so the peer is timed again beside every sample.
-            let mut ratios = Vec::new();
-            group.bench_function(format!("the whole router/{name}/{case}"), |bencher| {
-                bencher.iter_custom(|rounds| {
-                    let spent = forward(&mut router, &tables, &frame, rounds);
-                    let started = Instant::now();
-                    (0..PEER_ROUNDS).for_each(|_| mac_each_packet(fresh_mac));
-                    let peer = started.elapsed() / PEER_ROUNDS;
-                    ratios.push(peer.div_duration_f64(spent) * rounds as f64);
-                    spent
-                })
-            });
-            // The others are from warming up.
-            print_spread(ratios.rchunks_mut(SAMPLES).next().unwrap_or_default());
-        }
+        all_kinds.extend([udp.clone(), tcp.clone()]);
+        cases.extend([
+            (format!("{name}/udp"), Kernel::fastest(), vec![udp.clone()]),
+            (format!("{name}/tcp"), Kernel::fastest(), vec![tcp]),
+            (format!("{name}/vlan"), Kernel::fastest(), vec![tagged]),
+            (format!("{name}/portable"), Kernel::PORTABLE, vec![udp]),
+        ]);
     }
+    cases.push(("mixed".into(), Kernel::fastest(), all_kinds));
+    cases
 }
 
 fn print_spread(ratios: &mut [f64]) {

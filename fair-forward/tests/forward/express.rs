@@ -164,19 +164,67 @@ fn to_router(packet: &[u8]) -> Vec<u8> {
     [&MAC.0, &framed(packet)[6..]].concat()
 }
 
-/// Each after a sound frame, so that the lane is not given up and every one is offered to it.
+/// Each after a sound frame, so that the lane is not given up and every one is offered to it. That
+/// frame's version decides whether the survey reads a group as alike or as mixed.
 #[test]
 fn so_it_does_for_every_value_of_every_byte_of_the_headers() {
-    for (settings, version) in kernels().into_iter().flat_map(|it| BOTH.map(|ip| (it, ip))) {
+    let versions = BOTH.into_iter().flat_map(|version| BOTH.map(|other| (version, other)));
+    for (settings, (version, other)) in versions.flat_map(|it| kernels().map(|kernel| (kernel, it)))
+    {
         let (sound, mut twins) = (sound_packet(version, START, 2), Twins::new(settings));
+        let before = to_router(&sound_packet(other, START, 2));
         for at in 0..sound.len() - 20 {
             let edits = (0..=u8::MAX).map(|value| rig::edited(sound.clone(), at, &[value]));
-            let offered = edits.flat_map(|edited| [to_router(&sound), to_router(&edited)]);
+            let offered = edits.flat_map(|edited| [before.clone(), to_router(&edited)]);
             twins.assert_agree(&Vec::from_iter(offered), START);
         }
         let cuts = (14..sound.len()).map(|len| to_router(&sound)[..len].to_vec());
-        let offered = Vec::from_iter(cuts.flat_map(|cut| [to_router(&sound), cut]));
+        let offered = Vec::from_iter(cuts.flat_map(|cut| [before.clone(), cut]));
         assert!(twins.assert_agree(&offered, START).marked > 20_000);
+    }
+}
+
+/// The same router takes every burst, so what it kept from the last must not show.
+#[test]
+fn and_for_one_odd_frame_in_any_place_among_frames_that_are_alike() {
+    let stamp = Stamp { tag: Tag(1), time: START, sequence: 7, transits: 2 };
+    let mut kinds = Vec::new();
+    for (version, protocol, flags) in
+        BOTH.into_iter().flat_map(|it| [(it, 17, 0), (it, 6, packet::ACK), (it, 6, 0), (it, 60, 0)])
+    {
+        let packet = packet::between(strangers(version), protocol, &[flags; 20]);
+        kinds.push(to_router(&packet::stamped(&packet, &stamp).unwrap()));
+    }
+    // IPv6's ends before a FAIR header would.
+    kinds.extend(BOTH.map(|it| to_router(&packet::between(strangers(it), 17, &[0; 8]))));
+    let sound = to_router(&sound_packet(Version::V4, START, 2));
+    let edits = [(0, &[4; 6][..]), (6, &OTHER_SENDER.0), (11, &[9]), (13, &[6]), (43, &[0x80])];
+    let edited = edits.map(|(at, new)| [&sound[..at], new, &sound[at + new.len()..]].concat());
+    kinds.extend(edited);
+
+    for settings in kernels() {
+        let mut twins = Twins::new(settings);
+        for (usual, odd) in kinds.iter().flat_map(|it| kinds.iter().map(move |odd| (it, odd))) {
+            for place in (0..9).chain([15, 16, 23]) {
+                let mut offered = vec![usual.clone(); 24];
+                offered[place] = odd.clone();
+                twins.assert_agree(&offered, START);
+            }
+        }
+        assert!(twins.assert_agree(&[], START).marked > 40_000);
+    }
+}
+
+#[test]
+fn and_when_the_settings_change_within_a_second() {
+    let offered = vec![to_router(&sound_packet(Version::V4, START, 2)); 16];
+    let ([fastest, portable], mut twins) = (kernels(), Twins::new(kernels()[1]));
+    let mut other_protocol = fastest;
+    other_protocol.protocol = 254;
+    for (settings, marked) in [(portable, 16), (fastest, 32), (other_protocol, 32), (portable, 48)]
+    {
+        twins.0.iter_mut().for_each(|(_, router, ..)| router.configure(settings));
+        assert_eq!(twins.assert_agree(&offered, START).marked, marked);
     }
 }
 

@@ -1,9 +1,9 @@
 //! The marks of eight frames: their two blocks, as `Origin` and `Fields` lay them out, and then
 //! their slots' bytes.
 
+use super::Survey;
 use super::header::Header;
 use super::ip::Ip;
-use super::{GROUPS, Survey};
 use crate::wide::{NONE, Pick, Splat, Task, Vector, Words};
 
 pub(super) struct Constants {
@@ -49,9 +49,9 @@ impl Task for Finishing<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         let Survey { nonces, findings, .. } = self.0;
-        for group in 0..GROUPS {
+        for (group, nonces) in nonces.iter().enumerate() {
             let macs = Words::<V>::first_words(&findings.origins[group]) & 0xf0;
-            findings.marks[group] = ((Words::widened(nonces[group]) << 4) | (macs >> 4)).to_array();
+            findings.marks[group] = ((Words::widened(*nonces) << 4) | (macs >> 4)).to_array();
         }
     }
 }

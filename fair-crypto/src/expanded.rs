@@ -2,8 +2,6 @@
 
 use core::ops::Range;
 
-use zeroize::Zeroize;
-
 use crate::kernel::{Block, RoundKeys, WIDEST_GROUP};
 use crate::{Kernel, MacKey};
 
@@ -27,11 +25,5 @@ impl ExpandedKey {
         let end = end.min(firsts.len()).min(seconds.len());
         let start = places.start.min(end) / WIDEST_GROUP * WIDEST_GROUP;
         self.kernel.mac_pairs(&self.keys, &mut firsts[start..end], &seconds[start..end]);
-    }
-}
-
-impl Drop for ExpandedKey {
-    fn drop(&mut self) {
-        self.keys.0.zeroize();
     }
 }

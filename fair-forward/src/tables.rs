@@ -158,7 +158,8 @@ pub trait Tables {
     ) {
     }
 
-    /// The secrets to mark with. With none, FAIR packets in transit are routed untouched.
+    /// The secrets to mark with. With none, FAIR packets in transit are routed untouched. A
+    /// change may take until the next second to show.
     #[inline]
     fn masters(&self) -> &[Master] {
         &[]

@@ -8,15 +8,23 @@ mod tests;
 #[allow(unsafe_code)]
 mod x86;
 
+use zeroize::Zeroize;
+
 pub(crate) type Block = [u8; 16];
 
-/// No kernel needs to copy a multiple of this many blocks.
+/// Every kernel's group size divides this.
 pub(crate) const WIDEST_GROUP: usize = 16;
 
-/// AES-128's eleven, each twice, to fill the widest register.
-#[derive(Clone)]
+/// The eleven round keys of AES-128, each twice, to fill the widest register. As numbers they are
+/// quicker to wipe than as bytes.
 #[repr(align(32))]
-pub(crate) struct RoundKeys(pub(crate) [[Block; 2]; 11]);
+pub(crate) struct RoundKeys([[u128; 2]; 11]);
+
+impl Drop for RoundKeys {
+    fn drop(&mut self) {
+        self.0.zeroize();
+    }
+}
 
 /// An implementation of AES that this CPU can run. All give the same results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,8 +85,8 @@ impl Kernel {
 
     /// For this kernel only: the portable one keeps just the first, which is the key itself.
     pub(crate) fn expand(self, key: &Block) -> RoundKeys {
-        let mut keys = RoundKeys([[[0; 16]; 2]; 11]);
-        keys.0[0] = [*key; 2];
+        let mut keys = RoundKeys([[0; 2]; 11]);
+        keys.0[0] = [u128::from_ne_bytes(*key); 2];
         match self.0 {
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(cpu) => cpu.expand(&mut keys),
@@ -97,7 +105,7 @@ impl Kernel {
             Backend::Vaes(cpu) => cpu.mac_pairs(keys, firsts, seconds),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::AesNi(cpu) => cpu.mac_pairs(keys, firsts, seconds),
-            Backend::Portable => portable::mac_pairs(&keys.0[0][0], firsts, seconds),
+            Backend::Portable => portable::mac_pairs(&keys.0[0][0].to_ne_bytes(), firsts, seconds),
         }
     }
 

@@ -83,14 +83,14 @@ macro_rules! kernel {
             let mut key = round_key(keys, 0);
             for (next, constant) in keys.0[1..].iter_mut().zip(ROUND_CONSTANTS) {
                 key = next_key(key, constant);
-                *next = [store([key; REGISTERS])[0]; 2];
+                *next = [u128::from_ne_bytes(store([key; REGISTERS])[0]); 2];
             }
         }
 
         #[target_feature(enable = $features)]
         fn mac_pairs(keys: &RoundKeys, firsts: &mut [Group], seconds: &[Group]) {
             for (firsts, seconds) in firsts.iter_mut().zip(seconds) {
-                // Or all the keys would be kept in registers, and the blocks on the stack.
+                // Without `black_box` the keys would get the registers, and the blocks the stack.
                 let keys = black_box(keys);
                 let input = load(firsts);
                 let mut state = array::from_fn(|at| xor(input[at], round_key(keys, 0)));
@@ -166,7 +166,7 @@ macro_rules! kernel {
 
         #[inline(always)]
         fn round_key(keys: &RoundKeys, round: usize) -> Register {
-            let copies: [Block; LANES] = array::from_fn(|lane| keys.0[round][lane]);
+            let copies: [u128; LANES] = array::from_fn(|lane| keys.0[round][lane]);
             // SAFETY: both are plain bytes of the same size.
             unsafe { transmute(copies) }
         }

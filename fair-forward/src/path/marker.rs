@@ -94,7 +94,7 @@ impl Marker {
     fn expand(&mut self, masters: &[Master]) {
         let Some((now, kernel)) = self.basis else { return };
         let (start, end) = (now.minus(CLOCK_TOLERANCE), now.plus(CLOCK_TOLERANCE + 1));
-        // The survey knows one value for the half of the time that timestamps lack.
+        // A survey has one value for the time's upper 16 bits, so it gets now's.
         let start = start.max(Seconds(now.0 & !0xffff));
         let seconds = match now >= self.change {
             false => Period { start, end: self.change },

@@ -19,9 +19,9 @@ pub(super) const V6: Places =
     Places { source: 22, destination: 38, ttl_word: 18, ip_end: 54, next_as: 63, slots: 64 };
 
 #[inline(always)]
-pub(super) fn address<const IS_V4: bool>(frame: &[u8], at: usize) -> Option<IpAddr> {
-    match IS_V4 {
-        true => frame.get(at..)?.first_chunk::<4>().map(|it| IpAddr::from(*it)),
-        false => frame.get(at..)?.first_chunk::<16>().map(|it| IpAddr::from(*it)),
+pub(super) fn address<const IS_V6: bool>(frame: &[u8], at: usize) -> Option<IpAddr> {
+    match IS_V6 {
+        false => frame.get(at..)?.first_chunk::<4>().map(|it| IpAddr::from(*it)),
+        true => frame.get(at..)?.first_chunk::<16>().map(|it| IpAddr::from(*it)),
     }
 }

@@ -52,8 +52,8 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         };
         let frame = &*frame.bytes();
         let destination = match frame.first_chunk().and_then(untagged_version) {
-            Some(Version::V4) => address::<true>(frame, V4.destination).map(Net::of),
-            _ => address::<false>(frame, V6.destination).map(Net::of),
+            Some(Version::V4) => address::<false>(frame, V4.destination).map(Net::of),
+            _ => address::<true>(frame, V6.destination).map(Net::of),
         };
         if destination.is_some_and(|net| !tables.is_own(net))
             && last.bytes().first_chunk() == Some(&addresses)

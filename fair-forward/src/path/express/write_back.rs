@@ -23,8 +23,8 @@ pub(super) struct WriteBack<'a> {
 /// With fewer alike in a row, it is faster to tell every frame apart.
 const FEWEST_ALIKE: usize = 8;
 
-// What one copy of `take` does beside routing. Each does more than the one before, and the last
-// alone is for suspects, flagged packets and a suspicious link.
+// What one copy of `take` does beside routing. Each does all that the one before does, and only the
+// last can take a suspect, a flagged packet or one from a suspicious link.
 const NOTHING: u8 = 0;
 const MARKING: u8 = 1;
 const MARKING_TCP: u8 = 2;
@@ -43,8 +43,8 @@ impl WriteBack<'_> {
         let (start, first) = (run.next, findings.on(run.next));
         if alike_end >= end.min(start + FEWEST_ALIKE) && self.now >= self.link.suspicious_until() {
             match first.is_v6() {
-                false => self.take_version::<true, T>(alike_end, tables, findings, run),
-                true => self.take_version::<false, T>(alike_end, tables, findings, run),
+                false => self.take_version::<false, T>(alike_end, tables, findings, run),
+                true => self.take_version::<true, T>(alike_end, tables, findings, run),
             }
         }
         let marked = if first.is_marked() { run.next - start } else { 0 };
@@ -52,7 +52,7 @@ impl WriteBack<'_> {
     }
 
     #[inline(always)]
-    fn take_version<const IS_V4: bool, T: Tables>(
+    fn take_version<const IS_V6: bool, T: Tables>(
         &mut self,
         end: usize,
         tables: &T,
@@ -60,16 +60,16 @@ impl WriteBack<'_> {
         run: &mut Run<'_, impl Frame, T::Hint>,
     ) {
         match (findings.on(run.next).is_marked(), findings.has_tcp()) {
-            (false, _) => self.take_alike::<IS_V4, NOTHING, T>(end, tables, findings, run),
-            (true, false) => self.take_alike::<IS_V4, MARKING, T>(end, tables, findings, run),
-            (true, true) => self.take_alike::<IS_V4, MARKING_TCP, T>(end, tables, findings, run),
+            (false, _) => self.take_alike::<IS_V6, NOTHING, T>(end, tables, findings, run),
+            (true, false) => self.take_alike::<IS_V6, MARKING, T>(end, tables, findings, run),
+            (true, true) => self.take_alike::<IS_V6, MARKING_TCP, T>(end, tables, findings, run),
         }
     }
 
     /// Not inlined: the compiler knows of arguments, but not of fields, that the stores to a frame
     /// leave them alone. It then reads from the tables once what it would read for every frame.
     #[inline(never)]
-    fn take_alike<const IS_V4: bool, const WORK: u8, T: Tables>(
+    fn take_alike<const IS_V6: bool, const WORK: u8, T: Tables>(
         &mut self,
         end: usize,
         tables: &T,
@@ -80,7 +80,7 @@ impl WriteBack<'_> {
             end,
             #[inline(always)]
             |index, frame, hint, fate| {
-                self.take::<IS_V4, WORK, T>(tables, frame, findings.on(index), hint, fate)
+                self.take::<IS_V6, WORK, T>(tables, frame, findings.on(index), hint, fate)
             },
         );
     }
@@ -102,16 +102,16 @@ impl WriteBack<'_> {
                 let found = findings.on(index);
                 match (found.is_v6(), found.is_marked()) {
                     (false, false) => {
-                        self.take::<true, NOTHING, T>(tables, frame, found, hint, fate)
-                    }
-                    (true, false) => {
                         self.take::<false, NOTHING, T>(tables, frame, found, hint, fate)
                     }
+                    (true, false) => {
+                        self.take::<true, NOTHING, T>(tables, frame, found, hint, fate)
+                    }
                     (false, true) => {
-                        self.take::<true, PROCEDURE_4, T>(tables, frame, found, hint, fate)
+                        self.take::<false, PROCEDURE_4, T>(tables, frame, found, hint, fate)
                     }
                     (true, true) => {
-                        self.take::<false, PROCEDURE_4, T>(tables, frame, found, hint, fate)
+                        self.take::<true, PROCEDURE_4, T>(tables, frame, found, hint, fate)
                     }
                 }?;
                 marked += usize::from(found.is_marked());
@@ -123,7 +123,7 @@ impl WriteBack<'_> {
 
     /// Finishes the frame and sets its fate, or leaves its packet as it is.
     #[inline(always)]
-    fn take<const IS_V4: bool, const WORK: u8, T: Tables>(
+    fn take<const IS_V6: bool, const WORK: u8, T: Tables>(
         &mut self,
         tables: &T,
         frame: &mut impl Frame,
@@ -132,7 +132,7 @@ impl WriteBack<'_> {
         fate: &mut Fate,
     ) -> Option<()> {
         let Self { link, neighbour, now, .. } = *self;
-        let at = if IS_V4 { V4 } else { V6 };
+        let at = if IS_V6 { V6 } else { V4 };
         let (is_marked, slot_at) = (WORK != NOTHING, at.slots + usize::from(found.slot()));
         let bytes = unpadded(frame, found.end(), at.ip_end)?;
         if bytes.len() <= if is_marked { slot_at } else { at.ip_end - 1 } {
@@ -144,7 +144,7 @@ impl WriteBack<'_> {
             return None;
         }
         let (from, to) =
-            (address::<IS_V4>(bytes, at.source)?, address::<IS_V4>(bytes, at.destination)?);
+            (address::<IS_V6>(bytes, at.source)?, address::<IS_V6>(bytes, at.destination)?);
         let (source, destination) = (Net::of(from), Net::of(to));
         if tables.is_own(destination) || is_marked && tables.is_own(source) {
             return None;
@@ -173,20 +173,12 @@ impl WriteBack<'_> {
             }
         }
         if is_marked {
-            bytes[at.next_as] =
-                if is_wary { flag | found.slot() } else { bytes[at.next_as] }.wrapping_add(1);
+            let next_as = if is_wary { flag | found.slot() } else { bytes[at.next_as] };
+            bytes[at.next_as] = next_as.wrapping_add(1);
             bytes[slot_at] = found.mark();
         }
         bytes[at.ttl_word..][..4].copy_from_slice(&found.ttl_word());
-        // As numbers, which can stay in registers.
-        let addresses = hop.framing.addresses();
-        let (start, rest) = (
-            u64::from_ne_bytes(*addresses.first_chunk()?),
-            u32::from_ne_bytes(*addresses.last_chunk()?),
-        );
-        bytes[..8].copy_from_slice(&start.to_ne_bytes());
-        bytes[8..12].copy_from_slice(&rest.to_ne_bytes());
-        Some(())
+        write_addresses(bytes, hop.framing.addresses())
     }
 }
 
@@ -203,4 +195,14 @@ fn unpadded(frame: &mut impl Frame, end: usize, ip_end: usize) -> Option<&mut [u
         frame.truncate(end);
     }
     Some(frame.bytes())
+}
+
+/// As numbers, which unlike bytes can stay in registers from frame to frame.
+#[inline(always)]
+fn write_addresses(frame: &mut [u8], addresses: &[u8; 12]) -> Option<()> {
+    let start = u64::from_ne_bytes(*addresses.first_chunk()?);
+    let rest = u32::from_ne_bytes(*addresses.last_chunk()?);
+    frame[..8].copy_from_slice(&start.to_ne_bytes());
+    frame[8..12].copy_from_slice(&rest.to_ne_bytes());
+    Some(())
 }

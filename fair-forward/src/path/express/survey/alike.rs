@@ -42,7 +42,7 @@ impl<F: Frame> Alike<'_, F> {
         let with = Words::<V>::constants(&CONSTANTS);
         let (mut group, end) = (self.first, self.groups.len().min(GROUPS));
         while group < end {
-            // Or the address of every column would be worked out ahead, and kept on the stack.
+            // Without `black_box` the address of every column would be kept on the stack.
             let survey = black_box(&mut *self.survey);
             let start = if IS_V6 { survey.expected.v6_start } else { survey.expected.v4_start };
             let Some(heads) = Heads::<HEAD>::of_all(&mut self.groups[group]) else { break };

@@ -11,7 +11,7 @@ pub(crate) struct Context {
     pub(crate) neighbour: Asn,
     /// The FAIR header's protocol number.
     pub(crate) protocol: u8,
-    /// The fresh seconds that have the key. Those after timestamps wrap are left out.
+    /// The fresh seconds that have the key. Only those with the first one's upper 16 bits match.
     pub(crate) seconds: Period,
 }
 
@@ -36,7 +36,7 @@ pub(super) struct Expected {
     pub(super) protocol: Splat,
     /// The numbers in the first fresh timestamp, and past the last.
     pub(super) timestamps: [Splat; 2],
-    /// The two bytes of the time that a timestamp lacks, each at its place in a mark's fields.
+    /// The time's upper two bytes, which a timestamp lacks, each at its place in a mark's fields.
     pub(super) era: [Splat; 2],
 }
 

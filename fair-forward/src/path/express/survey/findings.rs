@@ -17,7 +17,7 @@ type Column = [[u32; WIDTH]; GROUPS];
 #[derive(Default)]
 pub(super) struct Bits {
     pub(super) on_link: [u8; GROUPS],
-    /// The IP header has no options and no fault.
+    /// The IP header has no options and no fault, if the frame is as long as it says.
     pub(super) sound: [u8; GROUPS],
     pub(super) v6: [u8; GROUPS],
     pub(super) with_header: [u8; GROUPS],
@@ -37,7 +37,7 @@ pub(crate) struct Findings {
     pub(super) fields: [Blocks; GROUPS],
     pub(super) ends: Column,
     pub(super) ttl_words: Column,
-    pub(super) slots: Column,
+    pub(super) next_as: Column,
     pub(super) flags_at: Column,
     pub(super) marks: Column,
     pub(super) bits: Bits,
@@ -55,20 +55,26 @@ pub(crate) struct Stretch {
 }
 
 impl Findings {
-    /// All else is written before it is read.
+    /// What else is left of the last survey counts only where `on_link` holds, and then it is new.
     #[inline(always)]
     pub(super) fn clear(&mut self) {
         (self.bits.on_link, self.bits.v6, self.bits.tcp) = Default::default();
     }
 
-    /// Settles which frames are to be marked, and gives whether there are any.
+    /// Settles which frames are ordinary, and which of those are to be marked.
     #[inline(always)]
-    pub(super) fn compute_macs(&mut self, frames: &mut [impl Frame], key: &ExpandedKey) -> bool {
-        let Bits { on_link, sound, with_header, markable, udp, tcp, .. } = self.bits;
-        let [on_link, sound, with_header, markable, udp, tcp] =
-            [on_link, sound, with_header, markable, udp, tcp].map(u64::from_le_bytes);
+    pub(super) fn classify(&mut self) {
+        let Bits { on_link, sound, with_header, markable, .. } = self.bits;
+        let [on_link, sound, with_header, markable] =
+            [on_link, sound, with_header, markable].map(u64::from_le_bytes);
         self.ordinary = on_link & sound & (markable | !with_header);
         self.marked = self.ordinary & with_header;
+    }
+
+    /// Gives whether any frame needed one.
+    #[inline(always)]
+    pub(super) fn compute_macs(&mut self, frames: &mut [impl Frame], key: &ExpandedKey) -> bool {
+        let [udp, tcp] = [self.bits.udp, self.bits.tcp].map(u64::from_le_bytes);
         let Some(last) = self.marked.checked_ilog2() else { return false };
         if self.marked & !(udp | tcp) != 0 {
             self.add_shapes(self.marked & !(udp | tcp), frames);
@@ -164,11 +170,11 @@ impl Finding<'_> {
     /// The number of its free slot. This and the rest are for a frame that is to be marked.
     #[inline(always)]
     pub(crate) fn slot(self) -> u8 {
-        self.word(&self.all.slots) as u8
+        self.word(&self.all.next_as) as u8
     }
 
-    /// Where its TCP flags are. If it has none, this spares a branch: it is the EtherType's first
-    /// byte, which as flags has no shape.
+    /// Where its TCP flags are. For other protocols it is the EtherType's first byte, which spares
+    /// a branch: 0x08 and 0x86 are normal flags.
     #[inline(always)]
     pub(crate) fn flags_at(self) -> usize {
         self.word(&self.all.flags_at) as usize

@@ -93,7 +93,7 @@ impl Survey {
         found.bits.markable[group] =
             (is_fresh & has_slot).unless(header.end.exceeds(ip.end)).bits();
         found.bits.flagged[group] = header.rest.bits();
-        found.slots[group] = next_as.to_array();
+        found.next_as[group] = next_as.to_array();
 
         let next_header = header.start.pick(&with.next_header);
         let (udp, no_flags) =

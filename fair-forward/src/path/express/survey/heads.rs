@@ -24,7 +24,7 @@ impl<'f, const N: usize> Heads<'f, N> {
         Some(Self([head(a)?, head(b)?, head(c)?, head(d)?, head(e)?, head(f)?, head(g)?, head(h)?]))
     }
 
-    /// Zeros stand for a frame that is missing or too short. No check passes them.
+    /// Zeros stand for a frame that is missing or too short. They are not a sound packet.
     #[inline(always)]
     pub(super) fn or_zeros(frames: &'f mut [impl Frame]) -> Self {
         let mut heads = frames.iter_mut().map(|frame| frame.bytes().first_chunk());

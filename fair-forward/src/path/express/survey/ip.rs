@@ -1,4 +1,5 @@
 //! The IP headers of eight frames: what `IpHeader::parse_simple` and `scope` check, side by side.
+//! Lengths are left to the write-back.
 
 use fair_wire::Version;
 use fair_wire::ethernet::HEADER_LEN;

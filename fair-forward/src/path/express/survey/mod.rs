@@ -59,6 +59,7 @@ impl Survey {
         if group * WIDTH < frames.len() {
             wide::run(kernel, Mixed { survey: self, frames, first: first.max(group * WIDTH) });
         }
+        self.findings.classify();
         if self.findings.compute_macs(frames, key) {
             wide::run(kernel, Finishing(self));
         }

@@ -93,7 +93,7 @@ fn forward(router: &mut Router, tables: &Transit, kinds: &[Vec<u8>], rounds: u64
             Descriptor(&mut room.0[..frame.len()])
         }));
         let (now, started) = (Time::from(NOW).into(), Instant::now());
-        let burst = Burst { port: 0, now, frames, fates: &mut fates, counters: &mut counters };
+        let burst = Burst::new(0, now, frames, &mut fates, &mut counters);
         router.forward(burst, black_box(tables), Buckets::default(), &mut ());
         spent += started.elapsed();
     }

@@ -92,7 +92,7 @@ impl Parties<'_> {
         let path = &Path::new(s.identity.asn, &[hop], d.identity.asn)?;
         let proposal =
             Proposal { path, start: now, tag: Tag(1), rate: AMPLE.rate, sources, destinations };
-        let terms = Terms { expiry: now.plus(VALIDITY), limit: AMPLE, forbidden: Shapes::ALL };
+        let terms = Terms::new(now.plus(VALIDITY), AMPLE, Shapes::ALL);
 
         let [a, b, c, e] = &mut [[0; 1024]; 4];
         let request = Request::parse(Request::write(&proposal, &s.keys, a)?)?;

@@ -80,7 +80,7 @@ pub(crate) fn convict(lab: &mut Lab, prefixes: &[Prefix], now: Seconds) -> Resul
     for transit in &lab.nodes[1..3] {
         request = transit.endorse(&request, start)?;
     }
-    let terms = Terms { expiry: now.plus(3600), limit, forbidden: Shapes::NONE };
+    let terms = Terms::new(now.plus(3600), limit, Shapes::NONE);
     let policy = lab.nodes[0].accept(&lab.nodes[3].grant(&request, &terms, start)?, start)?;
 
     let file = source.join("protest");

@@ -26,15 +26,21 @@ pub enum Format {
     BirdDrop,
 }
 
+/// Text that names no [`Format`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("not a filter format: write nft, bird or bird-drop")]
+#[non_exhaustive]
+pub struct FormatError;
+
 impl FromStr for Format {
-    type Err = &'static str;
+    type Err = FormatError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match &*text.trim().to_ascii_lowercase() {
             "nft" | "nftables" => Ok(Self::Nft),
             "bird" => Ok(Self::Bird),
             "bird-drop" => Ok(Self::BirdDrop),
-            _ => Err("not a filter format: write nft, bird or bird-drop"),
+            _ => Err(FormatError),
         }
     }
 }

@@ -33,5 +33,5 @@ mod state;
 
 pub use agent::{Agent, check};
 pub use fair_node::Error;
-pub use filters::{Format, export};
+pub use filters::{Format, FormatError, export};
 pub use outbox::Pending;

@@ -120,7 +120,7 @@ impl Rule {
 
     pub(crate) fn terms(&self, start: Seconds) -> Terms {
         let limit = Limit { rate: self.cir.0, burst: self.cbs.0 };
-        Terms { expiry: start.plus(self.valid_for().0), limit, forbidden: self.forbid.0 }
+        Terms::new(start.plus(self.valid_for().0), limit, self.forbid.0)
     }
 }
 
@@ -165,5 +165,28 @@ impl Settings {
         } else {
             None
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn version_1_opens() {
+        #[derive(Deserialize)]
+        struct File {
+            agent: Settings,
+        }
+        let kept = include_str!("../tests/samples/node-v1.toml");
+        let agent = settings::parse::<File>(kept, 1).unwrap().agent;
+        assert_eq!((agent.timeout.0, agent.max_protest.0), (Span(7), Bytes(1_000_000_000)));
+        assert_eq!(agent.source.unwrap().rate.0, Rate(1_000_000));
+        assert_eq!(agent.filter[0].format.0, Format::BirdDrop);
+        let destination = agent.destination.unwrap();
+        assert_eq!(destination.protest, Protesting::Approve);
+        let limit = Limit { rate: Rate(1_000_000), burst: Bytes(100_000) };
+        let terms = Terms::new(Seconds(3600), limit, Shapes::SYN_FIN);
+        assert_eq!(destination.grant[0].terms(Seconds(0)), terms);
     }
 }

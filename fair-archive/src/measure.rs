@@ -190,7 +190,7 @@ mod tests {
     #[test]
     fn every_view_counts_as_a_tally_of_its_records_does() {
         let limit = Limit { rate: Rate(1000), burst: Bytes(1000) };
-        let terms = Terms { expiry: Seconds(9), limit, forbidden: Shapes::SYN_FIN };
+        let terms = Terms::new(Seconds(9), limit, Shapes::SYN_FIN);
         let (net, mut random) = (Net::of([192, 0, 2, 1].into()), fastrand::Rng::with_seed(1));
         let mut records = std::collections::BTreeMap::new();
         for _ in 0..3000 {

@@ -180,7 +180,7 @@ mod tests {
     #[test]
     fn the_choice_is_what_trying_every_window_finds() {
         let limit = Limit { rate: Rate(80_000), burst: Bytes(20_000) };
-        let terms = Terms { expiry: Seconds(99), limit, forbidden: Shapes::NONE };
+        let terms = Terms::new(Seconds(99), limit, Shapes::NONE);
         let (mut random, mut kinds) = (fastrand::Rng::with_seed(1), [0; 3]);
         for _ in 0..500 {
             let (most, mut time) = (random.u64(1000..2200), 0);

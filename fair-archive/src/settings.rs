@@ -63,3 +63,18 @@ impl Settings {
         Ok(settings)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn version_1_opens() {
+        let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples");
+        let Settings { keep, quota, bucket } = Settings::load(&kept.join("node-v1.toml")).unwrap();
+        assert_eq!((keep.0, quota), (Span(86_400), Some(Text(Bytes(500_000_000_000)))));
+        let file = kept.join(bucket.unwrap().credentials.unwrap());
+        let keys: Credentials = settings::load(&file, 1).unwrap();
+        assert_eq!([keys.access_key_id, keys.secret_access_key], ["id", "secret"]);
+    }
+}

@@ -50,7 +50,7 @@ impl FairCore {
             for frames in packets.chunks_mut(BURST) {
                 let chosen = std::array::from_fn(|at| frames.get(at)?.route());
                 let mut fates = [Fate::default(); BURST];
-                let burst = Burst { port, now, frames, fates: &mut fates, counters };
+                let burst = Burst::new(port, now, frames, &mut fates, counters);
                 core.forward_by(
                     burst,
                     &Lookup { node: &snapshot.tables, chosen: &chosen },

@@ -2,7 +2,8 @@
 //!
 //! `include/fair.h` is generated from this crate, and `examples/forward.c` is a whole program.
 //! Keys, policies and links come from a node's folder, and evidence goes there, so the `fair`
-//! command works on it as on any other. Rust programs use `fair-forward` or `fair-router` instead.
+//! command works on it as on any other. Rust programs use `fair-forward` or `fair-router` instead:
+//! only the C interface is stable.
 //!
 //! ```
 //! use fair_c::{FairError, FairOptions, fair_open};

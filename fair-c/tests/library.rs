@@ -79,10 +79,14 @@ impl Outcome {
     }
 
     fn reason(&self, at: usize) -> &str {
-        let name = fair_reason_name(self.0[at].0.reason);
-        // SAFETY: a name that is not null is static, and ends with a zero.
-        if name.is_null() { "" } else { unsafe { CStr::from_ptr(name) }.to_str().unwrap() }
+        reason_name(self.0[at].0.reason)
     }
+}
+
+fn reason_name(reason: u8) -> &'static str {
+    let name = fair_reason_name(reason);
+    // SAFETY: a name that is not null is static, and ends with a zero.
+    if name.is_null() { "" } else { unsafe { CStr::from_ptr(name) }.to_str().unwrap() }
 }
 
 impl Router {
@@ -251,5 +255,17 @@ fn wrong_arguments_are_refused() {
             (-1, 0)
         );
         assert_eq!(fair_evidence_lost(router.0), 0);
+    }
+}
+
+#[test]
+fn reasons_keep_their_numbers() {
+    let drops = "truncated bad-version bad-length bad-checksum bad-fair-header unknown-link \
+        unknown-neighbour other-mac martian no-route unresolved ttl-expired too-big no-buffer \
+        forbidden-shape over-rate larger-than-burst clock-behind clock-stepped out-of-sequence \
+        impersonation stale suspicious bad-icv policed unaccountable icmp-rate";
+    let for_host = "arp llc mpls not-ip multicast link-local for-router";
+    for (number, name) in (1..).zip(drops.split(' ')).chain((128..).zip(for_host.split(' '))) {
+        assert_eq!(reason_name(number), name);
     }
 }

@@ -12,7 +12,7 @@ pub(crate) fn identity(identity: &Identity) -> Output {
         .fact("asn", identity.asn)
         .fact("fingerprint", identity.fingerprint)
         .fact("valid", identity.validity)
-        .fact("contact", identity.contact.as_str())
+        .fact("contact", identity.contact())
 }
 
 pub(crate) fn request(request: &Request<'_>) -> Output {

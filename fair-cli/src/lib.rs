@@ -5,6 +5,8 @@
 //! ```
 //! assert!(fair_cli::command().find_subcommand("protest").is_some());
 //! ```
+//!
+//! This crate is for FAIR's own tools, and may change in any release.
 
 #![forbid(unsafe_code)]
 

@@ -41,5 +41,6 @@ pub use hash::{Digest, Hasher, Label};
 pub use kernel::Kernel;
 pub use keys::{ControlKey, KEY_PERIOD, Master};
 pub use mac::{Fields, MacKey, Origin};
+#[doc(hidden)]
 pub use nonce::Nonces;
 pub use sign::{PublicKeys, SecretKeys, Signature};

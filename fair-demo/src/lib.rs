@@ -12,6 +12,8 @@
 //! assert_eq!(story.main_trial().unwrap().conclusion.outcome, Outcome::Replayed);
 //! # Ok::<(), fair_demo::Error>(())
 //! ```
+//!
+//! This crate is for FAIR's own tools, and may change in any release.
 
 #![forbid(unsafe_code)]
 

@@ -19,7 +19,7 @@
 //!     destination: Net::of([198, 51, 100, 1].into()),
 //!     slots: [0; 16],
 //! };
-//! let seen = Observation { source: Asn(64496), tag: Tag(1), icv_ok: true, record };
+//! let seen = Observation::new(Asn(64496), Tag(1), true, record);
 //!
 //! let folder = tempfile::tempdir()?;
 //! let mut writer = Writer::create(folder.path())?;

@@ -38,6 +38,7 @@ impl Reader {
     }
 
     /// Reads a file from elsewhere, such as a bucket. Errors call it `path`.
+    #[doc(hidden)]
     pub fn new(bytes: impl ChunkReader + 'static, path: &Path) -> Result<Self, Error> {
         let file = Box::new(guarded(path, || SerializedFileReader::new(bytes))?);
         let reader = Self { path: path.into(), file };

@@ -184,7 +184,7 @@ fn connect(len: usize, shared: &Arc<Shared>) -> (Producer, Consumer<Observation>
         destination: net,
         slots: Default::default(),
     };
-    let blank = Observation { source: Asn(0), tag: Tag(0), icv_ok: false, record };
+    let blank = Observation::new(Asn(0), Tag(0), false, record);
     let (mut queue, mut consumer) = RingBuffer::new(len.max(BURST));
     while queue.push(blank).is_ok() {}
     while consumer.pop().is_ok() {}

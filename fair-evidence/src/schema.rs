@@ -138,7 +138,7 @@ impl Columns {
             slots: (u128::from(high) << 64 | u128::from(low)).to_le_bytes(),
         };
         let (source, tag) = (Asn(source_as), Tag(tag.try_into().ok()?));
-        Some(Observation { source, tag, icv_ok: self.icv_ok[at], record })
+        Some(Observation::new(source, tag, self.icv_ok[at], record))
     }
 
     /// Writes a row group of the rows at the positions in `order`.

@@ -9,6 +9,8 @@
 //! assert!(fair_files::read(&path, 5).is_err());
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! Only [`Error`] is a stable interface: the rest is for FAIR's own tools, and may change in any release.
 
 mod atomic;
 mod error;

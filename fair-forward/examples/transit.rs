@@ -62,7 +62,7 @@ impl Tables for Transit {
 
 fn mark(router: &mut Router, tables: &Transit, now: Now, frames: &mut [Mbuf]) -> [Fate; BURST] {
     let (mut fates, counters) = ([Fate::default(); BURST], &mut Counters::default());
-    let burst = Burst { port: 0, now, frames, fates: &mut fates, counters };
+    let burst = Burst::new(0, now, frames, &mut fates, counters);
     router.forward(burst, tables, Buckets::default(), &mut ());
     fates
 }

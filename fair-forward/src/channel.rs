@@ -148,9 +148,21 @@ impl ChannelState<Policer> {
 
 /// One core's state for all channels. A transit AS has none.
 #[derive(Debug, Default)]
+#[non_exhaustive]
 pub struct Buckets<'a> {
     /// For the channels that this AS is the source of.
     pub outgoing: &'a mut [ChannelState<Shaper>],
     /// For those that it is the destination of.
     pub incoming: &'a mut [ChannelState<Policer>],
+}
+
+impl<'a> Buckets<'a> {
+    /// One with these fields.
+    #[inline]
+    pub fn new(
+        outgoing: &'a mut [ChannelState<Shaper>],
+        incoming: &'a mut [ChannelState<Policer>],
+    ) -> Self {
+        Self { outgoing, incoming }
+    }
 }

@@ -5,7 +5,7 @@ use core::time::Duration;
 use fair_tb::Refusal;
 use fair_wire::Malformed;
 
-/// What the caller must do with a frame.
+/// What the caller must do with a frame. There will never be more: no caller could obey them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
     /// Send it.

@@ -27,7 +27,7 @@
 //! let mut frames = [Buffer::new([0; 10], 0)];
 //! let (mut fates, mut counters) = ([Fate::default()], Counters::default());
 //! let now = fair_tb::Time::from(Seconds(1_800_000_000)).into();
-//! let burst = Burst { port: 0, now, frames: &mut frames, fates: &mut fates, counters: &mut counters };
+//! let burst = Burst::new(0, now, &mut frames, &mut fates, &mut counters);
 //! router.forward(burst, &tables, Buckets::default(), &mut ());
 //! assert_eq!(fates, [Fate::Drop(DropReason::Truncated)]);
 //! ```

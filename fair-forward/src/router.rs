@@ -14,6 +14,7 @@ pub const BURST: usize = fair_crypto::BATCH;
 
 /// Frames that arrived together on one port.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Burst<'a, F> {
     /// The port.
     pub port: u16,
@@ -25,6 +26,20 @@ pub struct Burst<'a, F> {
     pub fates: &'a mut [Fate],
     /// Is added to.
     pub counters: &'a mut Counters,
+}
+
+impl<'a, F> Burst<'a, F> {
+    /// One with these fields.
+    #[inline]
+    pub fn new(
+        port: u16,
+        now: Now,
+        frames: &'a mut [F],
+        fates: &'a mut [Fate],
+        counters: &'a mut Counters,
+    ) -> Self {
+        Self { port, now, frames, fates, counters }
+    }
 }
 
 /// The forwarding state of one core. None of it is kept for a packet, a flow or a channel.

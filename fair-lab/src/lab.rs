@@ -112,7 +112,7 @@ impl Lab {
             request = transit.endorse(&request, now)?;
         }
         let Plan { limit, forbidden, validity, .. } = *plan;
-        let terms = Terms { expiry: now.plus(validity.0), limit, forbidden };
+        let terms = Terms::new(now.plus(validity.0), limit, forbidden);
         let policy = source.accept(&destination.grant(&request, &terms, now)?, now)?;
         destination.install(&policy, now)?;
         Ok(Self { nodes, policy })

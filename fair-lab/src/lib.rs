@@ -12,6 +12,8 @@
 //! assert_eq!(lab.nodes[2].policies(now)?[0].bytes, lab.policy);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! This crate is for FAIR's own tools, and may change in any release.
 
 #![forbid(unsafe_code)]
 

@@ -93,7 +93,7 @@ impl Runner {
     /// Loads the node in `dir` as it stands at `start`, when the capture starts.
     pub fn open(dir: &Path, port: &str, start: Seconds) -> Result<Self, Error> {
         let snapshot = Loader::open(dir, start)?.snapshot(&Live::default());
-        let port = snapshot.config.port(port).map_err(Error::Invalid)?;
+        let port = snapshot.config.port(port)?;
         let lease = snapshot.is_source().then(|| Lease::acquire(dir)).transpose()?;
         let first_second = lease.as_ref().map_or(Seconds(0), |lease| lease.first_second(start));
         let evidence = Evidence { folder: dir.join(fair_evidence::FOLDER), writer: None };
@@ -174,7 +174,7 @@ impl Runner {
         let Some(now) = self.now else { return };
         let (mut frames, mut fates) = (std::mem::take(&mut self.waiting), [Fate::default(); BURST]);
         let (port, counters) = (self.port, &mut self.summary.counters);
-        let burst = Burst { port, now, frames: &mut frames, fates: &mut fates, counters };
+        let burst = Burst::new(port, now, &mut frames, &mut fates, counters);
         self.core.forward(burst, &mut self.output);
         self.fates.iter_mut().for_each(|kept| kept.extend(&fates[..frames.len()]));
 

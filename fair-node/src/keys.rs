@@ -15,7 +15,7 @@ use crate::{Error, Node, Span, Utc};
 /// start a day later, run for its longest, and then be protested under.
 pub const KEY_RETENTION: Span = Span(86_400 + MAX_VALIDITY + PROTEST_MARGIN);
 /// The least notice that routers get of a new master secret.
-pub const MIN_LEAD: Span = Span(10);
+const MIN_LEAD: Span = Span(10);
 
 const MASTER: &str = "master";
 const IDENTITY: &str = "identity";
@@ -129,7 +129,7 @@ impl Node {
             let start = Utc(newest.validity.start);
             return Err(Error::Invalid(format!("it must start after the last one, at {start}")));
         }
-        let contact = contact.unwrap_or(&newest.contact);
+        let contact = contact.unwrap_or(newest.contact());
         let secret = new_identity(&self.dir, self.asn(), validity, contact)?;
         self.add_key(IDENTITY, &secret, now)
     }

@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::folder::{self, CASES, VERSION};
+use crate::policies::check_stored;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -131,9 +132,8 @@ impl Ledger {
     pub(crate) fn policy(&self, filed: &Filed) -> Result<Option<Vec<u8>>, Error> {
         let path = self.policy_path(filed.policy);
         let read = fair_files::read(&path, MAX_LEN as u64).and_then(|bytes| {
-            let is_whole = Policy::parse(&bytes).is_ok_and(|policy| policy.id() == filed.policy);
-            let damaged = || fair_files::Error::new(&path, "damaged: restore it from a backup");
-            is_whole.then_some(bytes).ok_or_else(damaged)
+            let is_whole = Policy::parse(&bytes).map(|policy| policy.id() == filed.policy);
+            check_stored(&path, is_whole, "a backup").map(|()| bytes)
         });
         Ok(folder::if_present(&filed.path, read)?)
     }

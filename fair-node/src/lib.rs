@@ -19,7 +19,7 @@
 //! destination.pin(source.identity(), source.prefixes())?;
 //!
 //! let limit = fair_tb::Limit { rate: "8Mbit".parse()?, burst: "100kB".parse()? };
-//! let terms = Terms { expiry: now.plus(3600), limit, forbidden: Shapes::NONE };
+//! let terms = Terms::new(now.plus(3600), limit, Shapes::NONE);
 //! let request = source.request(&NewRequest::new(Path::new(Asn(1), &[], Asn(2))?, limit.rate), now)?;
 //! let policy = source.accept(&destination.grant(&request, &terms, now)?, now)?;
 //! destination.install(&policy, now)?;
@@ -55,7 +55,7 @@ mod watch;
 
 pub use dossier::Dossier;
 pub use error::Error;
-pub use keys::{KEY_RETENTION, MIN_LEAD};
+pub use keys::KEY_RETENTION;
 pub use node::{NewNode, Node};
 pub use penalties::Penalty;
 pub use pins::Unpin;
@@ -65,7 +65,7 @@ pub use reputation::{Reputation, Standing};
 pub use routed::{LeftOut, Routed};
 pub use secret::is_secret;
 pub use setup::NewRequest;
-pub use time::{Span, Utc};
+pub use time::{Span, TimeError, Utc};
 pub use trust::Trusted;
 
 use trust::normalise;

@@ -131,10 +131,8 @@ impl Shelf {
             let path = self.folder.join(entry.name());
             let read = fair_files::read(&path, MAX_LEN as u64);
             let Some(bytes) = folder::if_present(&path, read)? else { continue };
-            if Entry::describe(entry.stage, &bytes) != Ok(*entry) {
-                let cause = "damaged: restore it from a backup or from the other end";
-                return Err(fair_files::Error::new(&path, cause).into());
-            }
+            let is_whole = Entry::describe(entry.stage, &bytes).map(|found| found == *entry);
+            check_stored(&path, is_whole, "a backup or from the other end")?;
             found.push(Stored { id: entry.id, bytes });
         }
         Ok(found)
@@ -196,5 +194,18 @@ impl Node {
                 && entry.is_live(now)
                 && to.is_none_or(|to| to == entry.destination)
         })
+    }
+}
+
+/// A message that a later release stored is not damaged, and must not be called so.
+pub(crate) fn check_stored(
+    path: &Path,
+    is_whole: Result<bool, fair_policy::Error>,
+    spare: &str,
+) -> Result<(), fair_files::Error> {
+    match is_whole {
+        Ok(true) => Ok(()),
+        Err(cause @ fair_policy::Error::Version(_)) => Err(fair_files::Error::new(path, cause)),
+        _ => Err(fair_files::Error::new(path, format!("damaged: restore it from {spare}"))),
     }
 }

@@ -6,19 +6,24 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use fair_wire::Seconds;
 
+/// Text that is not a [`Span`], or not a [`Utc`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct TimeError(&'static str);
+
 /// A number of seconds. Reads from `90s`, `10min`, `12h` or `30d`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Span(pub u32);
 
 impl FromStr for Span {
-    type Err = &'static str;
+    type Err = TimeError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         // To the parser a capital M is a month, which nobody who writes 10M means.
         let duration = humantime::parse_duration(&text.trim().to_ascii_lowercase()).ok();
         let whole = duration.filter(|duration| duration.subsec_nanos() == 0);
-        let seconds = whole.ok_or("not a clear duration: write 90s, 10min, 12h or 30d")?.as_secs();
-        seconds.try_into().map(Self).map_err(|_| "too long")
+        let error = TimeError("not a clear duration: write 90s, 10min, 12h or 30d");
+        whole.ok_or(error)?.as_secs().try_into().map(Self).map_err(|_| TimeError("too long"))
     }
 }
 
@@ -44,14 +49,14 @@ impl From<SystemTime> for Utc {
 }
 
 impl FromStr for Utc {
-    type Err = &'static str;
+    type Err = TimeError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let dated =
             || humantime::parse_rfc3339_weak(text.trim()).ok()?.duration_since(UNIX_EPOCH).ok();
         let seconds = text.trim().parse().ok().or_else(|| dated()?.as_secs().try_into().ok());
         let error = "not a time: write Unix seconds or 2027-01-15T08:00:00Z, before the year 2106";
-        seconds.map(|seconds| Self(Seconds(seconds))).ok_or(error)
+        seconds.map(|seconds| Self(Seconds(seconds))).ok_or(TimeError(error))
     }
 }
 

@@ -15,6 +15,8 @@
 //! assert_eq!(overhead.percent(overhead.added), Some(2.0));
 //! # Ok::<(), fair_files::Error>(())
 //! ```
+//!
+//! This crate is for FAIR's own tools, and may change in any release.
 
 #![forbid(unsafe_code)]
 

@@ -44,7 +44,7 @@ impl Records {
             destination: Net::of(ip.destination()),
             slots,
         };
-        Observation { source: Asn(u32::from(channel) + 1), tag: Tag(1), icv_ok: true, record }
+        Observation::new(Asn(u32::from(channel) + 1), Tag(1), true, record)
     }
 }
 

@@ -77,6 +77,7 @@ pub struct Signed {
 }
 
 /// Whether `later` is the message `earlier` with more steps added.
+#[doc(hidden)]
 pub fn extends(later: &[u8], earlier: &[u8]) -> bool {
     let hashed = later.get(UNHASHED..).zip(earlier.get(UNHASHED..));
     hashed.is_some_and(|(later, earlier)| later.len() > earlier.len() && later.starts_with(earlier))
@@ -88,6 +89,7 @@ pub(crate) fn digest(label: Label, message: &[u8]) -> Digest {
 
 /// Takes a message apart, front to back.
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct Reader<'a> {
     message: &'a [u8],
     rest: &'a [u8],
@@ -171,6 +173,7 @@ impl<'a> Reader<'a> {
 
 /// Puts a message together. A buffer that proves too small is reported at the end.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Writer<'a> {
     out: &'a mut [u8],
     len: usize,

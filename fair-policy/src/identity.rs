@@ -23,13 +23,17 @@ pub struct Identity {
     pub keys: PublicKeys,
     /// When they may be used.
     pub validity: Period,
-    /// Where to reach the AS: printable ASCII, perhaps empty.
-    pub contact: heapless::String<MAX_CONTACT_LEN>,
-    /// A hash of all of the above, for operators to compare.
+    contact: heapless::String<MAX_CONTACT_LEN>,
+    /// A hash of all that it says, for operators to compare.
     pub fingerprint: Digest,
 }
 
 impl Identity {
+    /// Where to reach the AS: printable ASCII, perhaps empty.
+    pub fn contact(&self) -> &str {
+        &self.contact
+    }
+
     /// Writes the identity that `keys` belong to.
     pub fn write<'o>(
         asn: Asn,

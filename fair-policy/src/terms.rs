@@ -15,6 +15,7 @@ pub const MAX_VALIDITY: u32 = 31 * DAY;
 
 /// What a destination allows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Terms {
     /// The first second in which the policy no longer holds.
     pub expiry: Seconds,
@@ -25,6 +26,11 @@ pub struct Terms {
 }
 
 impl Terms {
+    /// Terms with these fields.
+    pub const fn new(expiry: Seconds, limit: Limit, forbidden: Shapes) -> Self {
+        Self { expiry, limit, forbidden }
+    }
+
     pub(crate) fn read(reader: &mut Reader<'_>, start: Seconds) -> Result<Self, Error> {
         let expiry = Seconds(reader.u32()?);
         let limit = Limit { rate: Rate(reader.u64()?), burst: Bytes(reader.u64()?) };

@@ -13,7 +13,7 @@
 //! use fair_wire::{Net, Seconds, Shapes, Version};
 //!
 //! let limit = Limit { rate: Rate(100_000), burst: Bytes(10_000) };
-//! let mut tally = Tally::new(Terms { expiry: Seconds(60), limit, forbidden: Shapes::NONE }, 0);
+//! let mut tally = Tally::new(Terms::new(Seconds(60), limit, Shapes::NONE), 0);
 //! for sequence in 0..300 {
 //!     let record = Record {
 //!         time: Seconds(1),

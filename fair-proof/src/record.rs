@@ -58,6 +58,7 @@ impl Record {
 
 /// A [`Record`] with the channel that the destination saw it on: one row of its evidence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Observation {
     /// The channel's source AS.
     pub source: Asn,
@@ -67,4 +68,12 @@ pub struct Observation {
     pub icv_ok: bool,
     /// The packet.
     pub record: Record,
+}
+
+impl Observation {
+    /// One with these fields.
+    #[inline]
+    pub const fn new(source: Asn, tag: Tag, icv_ok: bool, record: Record) -> Self {
+        Self { source, tag, icv_ok, record }
+    }
 }

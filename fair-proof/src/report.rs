@@ -44,6 +44,7 @@ impl Report {
     }
 
     /// The finding at another slack than [`FORGERY_SLACK`], to study the bound. Never sign it.
+    #[doc(hidden)]
     pub fn finding_at(&self, slack: u64) -> Finding {
         let allowance = self.allowance_at(slack);
         let exceeds = |run: Option<Run>| run.is_some_and(|run| run.excess() > allowance.0);

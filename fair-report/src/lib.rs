@@ -16,6 +16,8 @@
 //! assert!(page.html.contains("AS64500 and AS64501 have not answered"));
 //! # Ok::<(), fair_node::Error>(())
 //! ```
+//!
+//! This crate is for FAIR's own tools, and may change in any release.
 
 #![forbid(unsafe_code)]
 

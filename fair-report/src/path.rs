@@ -69,5 +69,5 @@ fn testimony(case: &Case<'_, impl Trust>, asn: Asn) -> Markup {
 /// The AS wrote this itself, so it stays text and never becomes a link.
 fn contact<'a>(case: &Case<'a, impl Trust>, asn: Asn) -> Option<&'a str> {
     let newest = case.checker.trust.identities(asn).max_by_key(|identity| identity.validity.start);
-    newest.map(|identity| identity.contact.as_str()).filter(|contact| !contact.is_empty())
+    newest.map(|identity| identity.contact()).filter(|contact| !contact.is_empty())
 }

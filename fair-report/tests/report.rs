@@ -156,14 +156,19 @@ fn copies_forbidden_shapes_and_strays_are_told_apart() {
 #[test]
 fn the_page_stays_small_for_any_window_and_limit() {
     let records: Vec<_> = (0..43_199).map(|second| record(START.plus(second), 0)).collect();
-    let slow = Terms { limit: Limit { rate: Rate(300), burst: Bytes(1500) }, ..TERMS };
+    let slow =
+        Terms::new(TERMS.expiry, Limit { rate: Rate(300), burst: Bytes(1500) }, TERMS.forbidden);
     let page = Case::new("T", &slow, 43_199, &records, &[]).page("long");
     has(&page, "43,199 packets");
     assert_eq!(page.html.matches(": 1 kB/s</title>").count(), 120);
     assert!(page.html.len() < 40_000);
 
     for (rate, burst, seconds) in [(1, u64::MAX, 1), (u64::MAX, u64::MAX, 500), (1, 1, 1)] {
-        let terms = Terms { limit: Limit { rate: Rate(rate), burst: Bytes(burst) }, ..TERMS };
+        let terms = Terms::new(
+            TERMS.expiry,
+            Limit { rate: Rate(rate), burst: Bytes(burst) },
+            TERMS.forbidden,
+        );
         let page = Case::new("T", &terms, seconds, &[], &[]).page("empty");
         assert!(!page.html.contains("NaN") && !page.html.contains("inf"));
     }

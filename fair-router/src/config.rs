@@ -13,6 +13,7 @@ use fair_tb::{Limit, Rate, Share};
 use fair_wire::ethernet::{Mac, Vlan};
 use fair_wire::{Asn, Version};
 
+use crate::Error;
 use crate::Machine;
 use crate::file::{self, File};
 
@@ -116,7 +117,11 @@ impl Config {
     }
 
     /// The place of the port with this name.
-    pub fn port(&self, name: &str) -> Result<u16, String> {
+    pub fn port(&self, name: &str) -> Result<u16, Error> {
+        self.place_of_port(name).map_err(Error::Invalid)
+    }
+
+    fn place_of_port(&self, name: &str) -> Result<u16, String> {
         place("port", name, self.ports.iter().map(|port| port.name.as_str()))
     }
 
@@ -182,7 +187,8 @@ impl Config {
     }
 
     fn link(&self, link: file::Link) -> Result<Link, String> {
-        let (port, vlan) = (self.port(&link.port)?, link.vlan.map_or(Vlan::UNTAGGED, |it| it.0.0));
+        let (port, vlan) =
+            (self.place_of_port(&link.port)?, link.vlan.map_or(Vlan::UNTAGGED, |it| it.0.0));
         let name = link.name.unwrap_or_else(|| match vlan {
             Vlan::UNTAGGED => link.port,
             Vlan { outer, inner: 0 } => format!("{}.{outer}", link.port),

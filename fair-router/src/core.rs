@@ -126,7 +126,7 @@ impl Core {
     /// [`Router::forward`] by the current snapshot.
     #[inline]
     pub fn forward(&mut self, burst: Burst<'_, impl Frame>, sink: &mut impl Sink) {
-        let buckets = Buckets { outgoing: &mut self.outgoing, incoming: &mut self.incoming };
+        let buckets = Buckets::new(&mut self.outgoing, &mut self.incoming);
         self.router.forward(burst, &self.snapshot.tables, buckets, sink);
     }
 
@@ -138,7 +138,7 @@ impl Core {
         tables: &impl Tables,
         sink: &mut impl Sink,
     ) {
-        let buckets = Buckets { outgoing: &mut self.outgoing, incoming: &mut self.incoming };
+        let buckets = Buckets::new(&mut self.outgoing, &mut self.incoming);
         self.router.forward(burst, tables, buckets, sink);
     }
 

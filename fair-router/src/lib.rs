@@ -39,7 +39,7 @@ pub use crate::config::{Config, Link, Neighbour, Port, StaticRoute};
 pub use crate::core::{Core, Direction, Place};
 pub use crate::lease::Lease;
 pub use crate::loader::{Live, Loader, Snapshot};
-pub use crate::machine::{Listen, Machine};
+pub use crate::machine::{Listen, ListenError, Machine};
 pub use fair_node::Error;
 
 /// The name of a router's configuration in its node's folder.

@@ -35,6 +35,7 @@ pub struct Machine {
 
 /// Where a server listens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Listen {
     /// Nowhere.
     Off,
@@ -44,14 +45,19 @@ pub enum Listen {
     IfFree(SocketAddr),
 }
 
+/// Text that names no [`Listen`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("not an address and a port: write 127.0.0.1:9253, [::1]:9253 or off")]
+#[non_exhaustive]
+pub struct ListenError;
+
 impl FromStr for Listen {
-    type Err = &'static str;
+    type Err = ListenError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let error = "not an address and a port: write 127.0.0.1:9253, [::1]:9253 or off";
         match text.trim() {
             "off" => Ok(Self::Off),
-            address => address.parse().map(Self::At).map_err(|_| error),
+            address => address.parse().map(Self::At).map_err(|_| ListenError),
         }
     }
 }

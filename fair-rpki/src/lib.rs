@@ -40,7 +40,7 @@ pub use roas::Roa;
 pub use rpki::{Rpki, Validity};
 
 /// The most ROAs in an import.
-pub const MAX_ROAS: usize = 1 << 23;
+const MAX_ROAS: usize = 1 << 23;
 
 /// The expiry of what has none.
 const NEVER: fair_wire::Seconds = fair_wire::Seconds(u32::MAX);

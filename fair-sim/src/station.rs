@@ -157,8 +157,8 @@ impl Station {
         let mut buffers: Vec<_> = frames.into_iter().map(buffer).collect();
         let (mut fates, now) = (vec![Fate::default(); buffers.len()], self.clocks(time));
         let (frames, counters) = (&mut buffers[..], &mut self.counters);
-        let burst = Burst { port, now, frames, fates: &mut fates, counters };
-        let buckets = Buckets { outgoing: &mut self.outgoing, incoming: &mut self.incoming };
+        let burst = Burst::new(port, now, frames, &mut fates, counters);
+        let buckets = Buckets::new(&mut self.outgoing, &mut self.incoming);
         let mut output = Output { evidence: &mut self.evidence, made: Vec::new() };
         self.router.forward(burst, &*self.tables, buckets, &mut output);
 

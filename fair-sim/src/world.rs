@@ -23,11 +23,11 @@ pub const OUTSIDER: Asn = Asn(65536);
 const FIRST_HOP: u32 = 64500;
 
 /// A hundred packets of 1000 bytes a second, in bursts of ten, for two days.
-pub const TERMS: Terms = Terms {
-    expiry: START.plus(2 * 86_400),
-    limit: Limit { rate: Rate(100_000), burst: Bytes(10_000) },
-    forbidden: Shapes::CHRISTMAS_TREE,
-};
+pub const TERMS: Terms = Terms::new(
+    START.plus(2 * 86_400),
+    Limit { rate: Rate(100_000), burst: Bytes(10_000) },
+    Shapes::CHRISTMAS_TREE,
+);
 
 /// The message that `write` puts into a buffer that is large enough for any.
 pub fn written<E>(write: impl FnOnce(&mut [u8]) -> Result<&[u8], E>) -> Result<Vec<u8>, E> {

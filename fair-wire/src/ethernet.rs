@@ -185,6 +185,7 @@ impl Framing {
 
     /// The two MAC addresses that it starts with.
     #[inline]
+    #[doc(hidden)]
     pub fn addresses(&self) -> &[u8; TYPE_AT] {
         &self.bytes.as_chunks().0[0]
     }
@@ -215,6 +216,7 @@ impl Framing {
 
 /// The IP version of a frame that has no tags.
 #[inline(always)]
+#[doc(hidden)]
 pub fn untagged_version(header: &[u8; HEADER_LEN]) -> Option<Version> {
     match word(header, TYPE_AT) {
         IPV4 => Some(Version::V4),

@@ -137,6 +137,7 @@ impl IpHeader {
     /// Like [`parse_as`](Self::parse_as), but `None` for IPv4 options and IPv6 Hop-by-Hop too.
     /// All that follows such a header is at a fixed place, which makes for much less code.
     #[inline(always)]
+    #[doc(hidden)]
     pub fn parse_simple(version: Version, packet: &[u8]) -> Option<Self> {
         // Through a `Result` the fields would be packed in memory, and reading them back stalls.
         let (header, is_sound) = match version {
@@ -161,6 +162,7 @@ impl IpHeader {
     /// The first 64 bits of the source and the destination of a packet that has not been checked,
     /// for looking up a whole burst ahead.
     #[inline(always)]
+    #[doc(hidden)]
     pub fn peek_addresses(version: Version, packet: &[u8]) -> Option<[u64; 2]> {
         Some(match version {
             Version::V4 => {

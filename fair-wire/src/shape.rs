@@ -72,6 +72,7 @@ impl Shapes {
 
     /// The shapes of a TCP segment with this byte of flags.
     #[inline]
+    #[doc(hidden)]
     pub fn of_tcp_flags(flags: u8) -> Self {
         if flags & FIN == 0 && flags & CONTROL_FLAGS != 0 {
             return Self::NONE;

@@ -39,7 +39,7 @@ pub(crate) fn address_of(node: &Node, asn: Asn, now: Seconds) -> Result<Address,
     let valid = node.trusted().identities(asn).filter(|identity| identity.validity.contains(now));
     let identity = valid.max_by_key(|identity| identity.validity.start);
     let contact =
-        &identity.ok_or_else(|| format!("no valid identity of {asn} is trusted"))?.contact;
+        identity.ok_or_else(|| format!("no valid identity of {asn} is trusted"))?.contact();
     let is_http = |uri: &Uri| matches!(uri.scheme_str(), Some("http" | "https"));
     let uri = contact.trim().parse().ok().filter(is_http);
     Ok(Address(uri.ok_or_else(|| format!("{asn} names no agent: its contact is `{contact}`"))?))

@@ -130,9 +130,7 @@ impl Net {
         let mut writer =
             fair_evidence::Writer::create(&self.dir(D).join(fair_evidence::FOLDER)).unwrap();
         for record in flood::records(policy, &[T1, T2].map(|asn| self.node(asn)), window, 300) {
-            writer
-                .push(&Observation { source: Asn(S), tag: request.tag, icv_ok: true, record })
-                .unwrap();
+            writer.push(&Observation::new(Asn(S), request.tag, true, record)).unwrap();
         }
         writer.finish().unwrap();
     }

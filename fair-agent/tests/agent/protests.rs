@@ -66,3 +66,14 @@ fn a_window_that_was_closed_by_hand_and_a_damaged_file_do_not_block_the_outbox()
     eventually("only the damaged file", || (outbox.read_dir().unwrap().count() == 1).then_some(()));
     assert_eq!(destination.count("built protest"), 1);
 }
+
+#[test]
+fn a_protest_that_version_1_left_pending_is_found_and_approved() {
+    let net = Net::new("http");
+    let (node, trays) = (net.node(D), net.dir(D).join("agent"));
+    let kept = include_bytes!("../../../fair-proof/tests/samples/v1.protest");
+    std::fs::create_dir_all(trays.join("pending")).unwrap();
+    std::fs::write(trays.join("pending/64496-1-1800000010.protest"), kept).unwrap();
+    Pending::list(&node).unwrap()[0].approve(&node).unwrap();
+    assert_eq!(std::fs::read(trays.join("outbox/64496-1-1800000010.protest")).unwrap(), kept);
+}

@@ -60,7 +60,7 @@ impl Net {
     /// A policy made without agents, which started a minute ago.
     pub(crate) fn agree(&self) -> Vec<u8> {
         let limit = Limit { rate: Rate(100_000), burst: Bytes(10_000) };
-        let terms = Terms { expiry: now().plus(3600), limit, forbidden: Shapes::NONE };
+        let terms = Terms::new(now().plus(3600), limit, Shapes::NONE);
         let grant = self.node(D).grant(&self.request(60, 2), &terms, now()).unwrap();
         let policy = self.node(S).accept(&grant, now()).unwrap();
         self.node(D).install(&policy, now()).unwrap();

@@ -47,7 +47,7 @@ impl World {
         new.tag = Some(tag);
         let request = source.request(&new, start).unwrap();
         let request = second.endorse(&first.endorse(&request, start).unwrap(), start).unwrap();
-        let terms = Terms { expiry: start.plus(86_400), limit, forbidden: Shapes::SYN_FIN };
+        let terms = Terms::new(start.plus(86_400), limit, Shapes::SYN_FIN);
         let policy = source.accept(&destination.grant(&request, &terms, start).unwrap(), start);
         destination.install(&policy.unwrap(), start).unwrap();
     }
@@ -99,5 +99,5 @@ pub(crate) fn packet(time: Seconds, sequence: u32, length: u16) -> Observation {
         destination: Net::of([198, 51, 100, 1].into()),
         slots: [0; 16],
     };
-    Observation { source: SOURCE, tag: TAG, icv_ok: true, record }
+    Observation::new(SOURCE, TAG, true, record)
 }

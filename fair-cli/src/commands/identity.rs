@@ -30,7 +30,7 @@ pub(crate) enum Command {
     /// List the trusted identities, this AS's own included
     #[command(after_help = "Example:\n  fair identity list --node as64497")]
     List(NodeArg),
-    #[command(after_help = "Example:\n  fair identity rotate --node as64496 --delay 7d")]
+    #[command(after_help = "Example:\n  fair identity rotate --node as64496 --lead 7d")]
     Rotate(Rotate),
 }
 
@@ -91,7 +91,7 @@ pub(crate) struct Rotate {
     node: NodeArg,
     /// How long from now it takes over
     #[arg(long, default_value = "1d", value_name = "DURATION")]
-    delay: Span,
+    lead: Span,
     /// For how long it is valid from then
     #[arg(long, default_value = "365d", value_name = "DURATION")]
     valid_for: Span,
@@ -168,7 +168,7 @@ impl Remove {
         }
         Ok(Output::new("Unpinned. This is still trusted:")
             .fact("asn", asn)
-            .fact("identities", node.trusted().identities(asn).count())
+            .fact("identity_count", node.trusted().identities(asn).count())
             .fact("prefixes", node.trusted().prefixes(asn)))
     }
 }
@@ -176,7 +176,7 @@ impl Remove {
 impl Rotate {
     fn run(self, now: Seconds) -> Result {
         let mut node = self.node.open()?;
-        let validity = Period::starting(now.plus(self.delay.0), self.valid_for.0);
+        let validity = Period::starting(now.plus(self.lead.0), self.valid_for.0);
         node.rotate_identity(validity, self.contact.as_deref(), now)?;
         Ok(Output::new("Made a new identity.")
             .and(describe::identity(&Identity::parse(node.identity())?))
@@ -193,7 +193,7 @@ fn list(node: &Node, now: Seconds) -> Output {
             .fact("state", describe::state(identity.validity, now))
             .fact("valid", identity.validity)
             .fact("prefixes", trusted.prefixes(identity.asn))
-            .fact("contact", identity.contact.as_str())
+            .fact("contact", identity.contact())
     });
     Output::default().table("identities", rows)
 }

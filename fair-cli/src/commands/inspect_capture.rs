@@ -46,8 +46,8 @@ pub(super) fn summarise(
 
     let flows = summary.flows.iter().map(|((source, destination, tag), (packets, bytes))| {
         Output::default()
-            .fact("source", source.to_string())
-            .fact("destination", destination.to_string())
+            .fact("from", source.to_string())
+            .fact("to", destination.to_string())
             .fact("tag", *tag)
             .fact("packets", *packets)
             .fact("bytes", Bytes(*bytes))
@@ -96,8 +96,8 @@ impl Summary {
             self.first.push(
                 Output::default()
                     .fact("frame", self.packets)
-                    .fact("source", ip.source().to_string())
-                    .fact("destination", ip.destination().to_string())
+                    .fact("from", ip.source().to_string())
+                    .fact("to", ip.destination().to_string())
                     .fact("tag", header.tag())
                     .fact("time", header.time(Seconds(packet.time.as_secs() as u32)))
                     .fact("sequence", u64::from(header.sequence()))

@@ -61,7 +61,7 @@ impl Overhead {
         ];
         Ok(Output::new(format!("What FAIR would cost on {}:", self.capture.display()))
             .fact("transits", u64::from(self.transits))
-            .fact("seconds", Decimal(found.duration.as_secs_f64()))
+            .fact("duration", Decimal(found.duration.as_secs_f64()))
             .fact("packets", found.packets())
             .fact("skipped", found.skipped)
             .fact("pushed_over_mtu", found.pushed_over_mtu)

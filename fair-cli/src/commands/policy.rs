@@ -223,7 +223,7 @@ fn pass_on(output: Output, request: &[u8]) -> Result {
 impl Conditions {
     fn terms(&self, rate: Rate, start: Seconds) -> Terms {
         let limit = Limit { rate, burst: self.cbs };
-        Terms { expiry: start.plus(self.valid_for.0), limit, forbidden: self.forbid }
+        Terms::new(start.plus(self.valid_for.0), limit, self.forbid)
     }
 }
 

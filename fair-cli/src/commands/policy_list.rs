@@ -56,6 +56,7 @@ pub(super) fn list(node: &Node, now: Seconds) -> Result {
                 .fact("expiry", policy.terms.expiry)
                 .and(describe::terms(&policy.terms))
                 .field("path", ())
+                .field("source", ())
                 .field("destination", policy.destination.json()),
         );
     }

@@ -73,7 +73,9 @@ fn standings(node: &Node, now: Seconds) -> Result {
             .fact("contradicted", standing.contradicted)
             .fact("near_tampering", standing.near_tampering)
     });
-    Ok(Output::default().table("standings", rows).field("left_out", reputation.left_out.len()))
+    Ok(Output::default()
+        .table("standings", rows)
+        .field("left_out_count", reputation.left_out.len()))
 }
 
 fn cases(node: &Node, asn: Asn, now: Seconds) -> Result {
@@ -88,7 +90,7 @@ fn cases(node: &Node, asn: Asn, now: Seconds) -> Result {
                 .fact("protest", Short(id))
                 .fact("window", protest.window)
                 .fact("path", path.clone())
-                .fact("verdicts", dossier.verdicts().len())
+                .fact("answers", dossier.verdicts().len())
                 .fact(
                     "conclusion",
                     concluded.map_or("unverified".into(), |it| it.outcome.to_string()),

@@ -92,7 +92,7 @@ impl Check {
                 .fact("prefix", roa.prefix)
                 .fact("max_length", usize::from(roa.max_length))
                 .fact("asn", roa.asn)
-                .maybe("expires", Some(roa.expiry).filter(|expiry| expiry.0 != u32::MAX))
+                .maybe("expiry", Some(roa.expiry).filter(|expiry| expiry.0 != u32::MAX))
         });
         let counts = if is_own { "counts" } else { "does not count" };
         Ok(Output::new(format!("{prefix} {counts} as {asn}'s own."))

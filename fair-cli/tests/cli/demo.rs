@@ -17,7 +17,7 @@ fn trials(story: &Value) -> Vec<String> {
     let line = |trial: &Value| {
         let (verdicts, between) = (&trial["verdicts"], &trial["between"]);
         let words = [&trial["conclusion"], &verdicts[0]["finding"], &verdicts[1]["finding"]];
-        let words = words.map(|word| word.as_str().unwrap()).join(" ");
+        let words = words.map(|word| word.as_str().unwrap_or("null")).join(" ");
         if between.is_null() { words } else { format!("{words} {between}") }
     };
     trials.filter(|trial| !trial.is_null()).map(line).collect()
@@ -42,7 +42,7 @@ fn every_attack_ends_as_the_protocol_says() {
         ("flood", &[ACQUITTED, CONVICTED]),
         ("replay", &["replayed within-policy replay [64497,64498]"]),
         ("injection", &[TAMPERED]),
-        ("collusion", &["disputed none over-rate [64496,64498]", TAMPERED]),
+        ("collusion", &["disputed null over-rate [64496,64498]", TAMPERED]),
         ("framing", &["unfounded marks-fail marks-fail"]),
         ("coward", &[ACQUITTED, CONVICTED]),
         ("christmas-tree", &[ACQUITTED, "source-at-fault forbidden-shape forbidden-shape"]),

@@ -70,7 +70,7 @@ fn from_new_nodes_to_a_conviction_eleven_hours_and_a_rotation_later() {
     for (name, ..) in NODES {
         shell.text(&format!("identity export --node {name} -o {name}.old"));
         shell.text(&format!("node rotate-master --node {name}"));
-        shell.text(&format!("identity rotate --node {name} --delay 1h"));
+        shell.text(&format!("identity rotate --node {name} --lead 1h"));
     }
     shell.now.set(START + 11 * 3600);
 

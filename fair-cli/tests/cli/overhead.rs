@@ -22,7 +22,7 @@ fn it_reports_both_costs_and_refuses_what_it_cannot_measure() {
     trace.finish().unwrap();
 
     let found = shell.json("overhead trace");
-    assert_eq!((&found["packets"], &found["seconds"]), (&10_001.into(), &10.0.into()));
+    assert_eq!((&found["packets"], &found["duration"]), (&10_001.into(), &10.0.into()));
     assert_eq!(found["costs"][0]["bandwidth_percent"], 2.0);
     assert!((5.0..7.0).contains(&found["costs"][0]["bytes_a_packet"].as_f64().unwrap()));
     assert_eq!(found["costs"][1]["bytes_a_packet"], 53.0);

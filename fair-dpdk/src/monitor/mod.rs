@@ -50,7 +50,6 @@ fn bind(listen: Listen) -> Result<Option<TcpListener>> {
         format!("cannot serve metrics on {address} ({error}): set `listen` under [metrics]")
     };
     match listen {
-        Listen::Off => Ok(None),
         Listen::At(address) => match TcpListener::bind(address) {
             Ok(listener) => Ok(Some(listener)),
             Err(error) => bail!(problem(address, error)),
@@ -58,5 +57,6 @@ fn bind(listen: Listen) -> Result<Option<TcpListener>> {
         Listen::IfFree(address) => Ok(TcpListener::bind(address)
             .inspect_err(|error| tracing::warn!("{}", problem(address, error.kind().into())))
             .ok()),
+        _ => Ok(None),
     }
 }

@@ -123,7 +123,7 @@ impl Worker {
     fn forward(&mut self, port: u16, now: Now) {
         let (frames, fates) = (&mut self.packets[..], &mut self.fates[..]);
         let (count, counters) = (frames.len(), &mut self.tally.router);
-        self.core.forward(Burst { port, now, frames, fates, counters }, &mut self.products);
+        self.core.forward(Burst::new(port, now, frames, fates, counters), &mut self.products);
         self.products.evidence.publish();
 
         let fates = &self.fates[..count];

@@ -31,7 +31,7 @@ fn any(random: &mut fastrand::Rng, start: u32, seconds: u32) -> Observation {
         slots: random.u128(..).to_le_bytes(),
     };
     let source = Asn([0, 64496, u32::MAX][random.usize(..3)]);
-    Observation { source, tag: Tag(random.u8(254..)), icv_ok: random.bool(), record }
+    Observation::new(source, Tag(random.u8(254..)), random.bool(), record)
 }
 
 fn many(count: usize, start: u32, seconds: u32) -> Vec<Observation> {
@@ -173,7 +173,7 @@ fn sample() -> Vec<Observation> {
         slots: std::array::from_fn(|at| 0xf0 + at as u8),
     };
     vec![
-        Observation { source: Asn(64496), tag: Tag(1), icv_ok: true, record: v4 },
-        Observation { source: Asn(4_200_000_000), tag: Tag(255), icv_ok: false, record: v6 },
+        Observation::new(Asn(64496), Tag(1), true, v4),
+        Observation::new(Asn(4_200_000_000), Tag(255), false, v6),
     ]
 }

@@ -29,7 +29,7 @@ pub(crate) fn mixed(channels: usize, rate: u32) -> impl Iterator<Item = Observat
             destination: network(0, random.u8(..)),
             slots: u128::from(random.u16(..)).to_le_bytes(),
         };
-        Observation { source: *source, tag: Tag(1), icv_ok: true, record }
+        Observation::new(*source, Tag(1), true, record)
     })
 }
 

@@ -105,7 +105,7 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         // Before any check, or a source could flood with packets that fail one and leave no trace.
         if channel.tag != Tag::DEFAULT {
             let (source, tag) = (channel.peer, channel.tag);
-            self.sink.record(&Observation { source, tag, icv_ok, record: *record });
+            self.sink.record(&Observation::new(source, tag, icv_ok, *record));
             self.counters.recorded += 1;
         }
         let Some(state) = self.buckets.incoming.get_mut(channel.state as usize) else {

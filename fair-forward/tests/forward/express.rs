@@ -93,7 +93,7 @@ impl Twins {
                 offered.iter().map(|it| [&[0; HEADROOM], &it[..12], tag, &it[12..]].concat());
             let frames = &mut Vec::from_iter(stored.map(|it| Buffer::new(it, HEADROOM)));
             let (now, fates) = (Time::from(now).into(), &mut vec![Fate::default(); frames.len()]);
-            let burst = Burst { port: 0, now, frames, fates, counters };
+            let burst = Burst::new(0, now, frames, fates, counters);
             router.forward(burst, &*tables, Buckets::default(), &mut ());
             let sent = |(frame, fate): (&Buffer<Vec<u8>>, &Fate)| {
                 (*fate, matches!(fate, Fate::Send(_)).then(|| frame.frame().to_vec()))

@@ -74,7 +74,7 @@ fn forward(tables: &FlatTables, frame: &[u8], headroom: usize) -> (Fate, Vec<u8>
     let mut frames = [Buffer::new([&vec![0; headroom], frame].concat(), headroom)];
     let (mut fates, counters) = ([Fate::default()], &mut Counters::default());
     let (now, mut heard) = (Time::from(START).into(), Heard::default());
-    let burst = Burst { port: 0, now, frames: &mut frames, fates: &mut fates, counters };
+    let burst = Burst::new(0, now, &mut frames, &mut fates, counters);
     Router::new(Settings::default(), [1; 16]).forward(
         burst,
         tables,

@@ -12,6 +12,9 @@ use fair_wire::{Asn, Tag};
 
 use crate::world::{DAY, START, World, terms};
 
+/// In a policy.
+const VERSION_AT: usize = 5;
+
 fn kept() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/v1")
 }
@@ -41,6 +44,28 @@ fn version_1_opens() {
     let verified = transit.verify(&*fs::read(kept().join("protest")).unwrap(), now).unwrap();
     assert!(verified.is_repeat && verified.finding.admits());
     assert_eq!((verified.report.guesses, verified.report.failed_guesses), (300, 0));
+}
+
+#[test]
+fn a_policy_that_a_later_release_stored_is_not_called_damaged() {
+    let (folder, now) = (tempfile::tempdir().unwrap(), START.plus(100));
+    copy(&kept(), folder.path());
+    let node = |name| folder.path().join("v1").join(name);
+    let files =
+        [node("as64499/policies"), node("as64497/cases/1")].map(|it| it.read_dir().unwrap());
+    for path in files.into_iter().flatten().map(|entry| entry.unwrap().path()) {
+        if path.extension().is_some_and(|it| it == "policy") {
+            let mut bytes = fs::read(&path).unwrap();
+            bytes[VERSION_AT] = 2;
+            fs::write(path, bytes).unwrap();
+        }
+    }
+    let open = |name| Node::open(&node(name)).unwrap();
+    let errors =
+        [open("as64499").policies(now).unwrap_err(), open("as64497").penalties(now).unwrap_err()];
+    for error in errors.map(|error| error.to_string()) {
+        assert!(error.contains("version 2") && !error.contains("damaged"), "{error}");
+    }
 }
 
 #[test]

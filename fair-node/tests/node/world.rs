@@ -28,7 +28,7 @@ pub(crate) fn prefixes(list: &[&str]) -> Vec<Prefix> {
 }
 
 pub(crate) fn terms(expiry: Seconds) -> Terms {
-    Terms { expiry, limit: LIMIT, forbidden: Shapes::NONE }
+    Terms::new(expiry, LIMIT, Shapes::NONE)
 }
 
 pub(crate) fn create(folder: &Path, asn: u32, own: &[&str]) -> Node {

@@ -31,7 +31,7 @@ fn the_largest_policy_fits_its_buffer() {
     world.registry.owners = vec![(SOURCE, all), (DESTINATION, all)];
     let most = nets(MAX_PREFIXES);
     let endorsed = world.endorse_all(&request(&world, &most, &most).unwrap()).unwrap();
-    let terms = Terms { expiry: START.plus(MAX_VALIDITY), ..TERMS };
+    let terms = Terms::new(START.plus(MAX_VALIDITY), TERMS.limit, TERMS.forbidden);
     let policy = world.accept(&world.grant(&endorsed, &terms).unwrap(), &[]).unwrap();
     assert!(policy.len() <= MAX_LEN);
     assert_eq!(parsed(&policy).request.sources.iter().count(), MAX_PREFIXES);
@@ -48,7 +48,7 @@ fn one_more_of_anything_is_refused() {
 
     let world = World::new("");
     assert_eq!(over(request(&world, &nets(1), &nets(MAX_PREFIXES + 1))), Some(32_768));
-    let terms = Terms { expiry: START.plus(MAX_VALIDITY + 1), ..TERMS };
+    let terms = Terms::new(START.plus(MAX_VALIDITY + 1), TERMS.limit, TERMS.forbidden);
     assert_eq!(over(world.grant(&world.request(Tag(1)), &terms)), Some(31));
 }
 

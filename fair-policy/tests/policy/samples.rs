@@ -36,7 +36,7 @@ fn they_open_and_say_what_they_did() {
     assert_eq!(ALL.map(|sample| open(&world, sample)), [Ok(()); 6]);
 
     let identity = Identity::parse(IDENTITY).unwrap();
-    assert_eq!((identity.asn, &*identity.contact), (SOURCE, "noc@example.net"));
+    assert_eq!((identity.asn, identity.contact()), (SOURCE, "noc@example.net"));
     assert_eq!(Request::parse(REQUEST).unwrap().awaits(), world.path.transits().next());
     assert_eq!(Request::parse(ENDORSED).unwrap().awaits(), None);
     assert_eq!(Grant::parse(GRANT).unwrap().terms, TERMS);

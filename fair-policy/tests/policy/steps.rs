@@ -128,7 +128,12 @@ fn a_source_accepts_one_policy_for_a_tag_a_time_and_a_destination_network() {
     let mut world = World::new("T");
     let policy = world.agree(Tag(1), &TERMS);
     let accepts = |world: &World, tag, expiry| {
-        world.accept(&granted(world, tag, &Terms { expiry, ..TERMS }), &[&policy]).map(drop)
+        world
+            .accept(
+                &granted(world, tag, &Terms::new(expiry, TERMS.limit, TERMS.forbidden)),
+                &[&policy],
+            )
+            .map(drop)
     };
     let (later, in_use) = (TERMS.expiry.plus(DAY), Err(Error::TagInUse(Tag(1))));
     assert_eq!(accepts(&world, 1, TERMS.expiry), Ok(()), "the same grant again");

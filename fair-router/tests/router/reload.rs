@@ -33,7 +33,7 @@ fn source(dir: &Path) -> Loader {
     let limit = Limit { rate: "8Mbit".parse().unwrap(), burst: "10kB".parse().unwrap() };
     let path = fair_policy::Path::new(Asn(1), &[], Asn(2)).unwrap();
     let request = own.request(&NewRequest::new(path, limit.rate), NOW).unwrap();
-    let terms = Terms { expiry: NOW.plus(3600), limit, forbidden: Shapes::NONE };
+    let terms = Terms::new(NOW.plus(3600), limit, Shapes::NONE);
     own.accept(&other.grant(&request, &terms, NOW).unwrap(), NOW).unwrap();
     fs::write(dir.join(fair_router::FILE), CONFIG).unwrap();
     Loader::open(dir, NOW).unwrap()
@@ -48,7 +48,7 @@ fn offer(core: &mut Core, count: usize) -> u64 {
         (vec![Buffer::new(frame, HEADROOM); count], Counters::default());
     let (frames, fates) = (&mut frames[..], &mut vec![Fate::default(); count][..]);
     let now = Time::from(NOW).into();
-    core.forward(Burst { port: 0, now, frames, fates, counters: &mut counters }, &mut ());
+    core.forward(Burst::new(0, now, frames, fates, &mut counters), &mut ());
     counters.stamped
 }
 

@@ -26,7 +26,7 @@ type Cut = (Vec<u8>, usize);
 
 static CASE: LazyLock<(World, Network)> = LazyLock::new(|| {
     let world = World::new("T-T");
-    let policy = world.agree(Tag(1), &Terms { limit: LIMIT, forbidden: Shapes::ALL, ..TERMS });
+    let policy = world.agree(Tag(1), &Terms::new(TERMS.expiry, LIMIT, Shapes::ALL));
     let network = Network::new(&world, &[&policy]);
     (world, network)
 });

@@ -28,12 +28,13 @@ fn check(input: &[u8]) {
     let digest = Label::Identity.hash(&[content.get("FAIR".len() + 1..).unwrap_or_default()]);
     let signed = [content, &PARTY.keys.sign(&digest)].concat();
     let Ok(identity) = Identity::parse(&signed) else { return };
-    let Identity { asn, keys, validity, contact, fingerprint, .. } = identity;
+    let Identity { asn, keys, validity, fingerprint, .. } = identity;
+    let contact = identity.contact();
     assert!(signed.len() <= MAX_IDENTITY_LEN && asn.0 != 0 && validity.start < validity.end);
     assert!(contact.chars().all(|c| c.is_ascii() && !c.is_control()));
     assert_eq!((keys.signing, fingerprint), (PARTY.keys.public().signing, digest));
     if keys == PARTY.keys.public() {
-        let rewritten = written(|out| Identity::write(asn, validity, &contact, &PARTY.keys, out));
+        let rewritten = written(|out| Identity::write(asn, validity, contact, &PARTY.keys, out));
         assert_eq!(rewritten, Ok(signed));
     }
 }

@@ -17,7 +17,7 @@ const SECOND: i64 = 1_000_000_000;
 fn after_a_burst(layout: &'static str) -> Stage {
     let mut stage = Stage::new(layout);
     let limit = Limit { burst: Bytes(300_000), ..TERMS.limit };
-    stage.policy = stage.world.agree(TAG, &Terms { limit, ..TERMS });
+    stage.policy = stage.world.agree(TAG, &Terms::new(TERMS.expiry, limit, TERMS.forbidden));
     stage.network = Network::new(&stage.world, &[&stage.policy]);
     stage.network.send(&traffic(400));
     stage

@@ -13,7 +13,8 @@ use fair_wire::{HeaderView, Net, Period, Stamp, Tag, Version};
 
 use crate::stage::{Stage, TAG, stages, traffic, undisturbed};
 
-const TINY: Terms = Terms { limit: Limit { rate: Rate(1000), burst: Bytes(1000) }, ..TERMS };
+const TINY: Terms =
+    Terms::new(TERMS.expiry, Limit { rate: Rate(1000), burst: Bytes(1000) }, TERMS.forbidden);
 
 #[test]
 fn a_bucket_over_timestamps_would_convict_an_honest_source() {

@@ -20,7 +20,7 @@ pub(crate) fn scenario(rng: &mut Rng) -> Played {
     let (start, largest) = (world.now, rng.u64(100..1400));
     let limit =
         Limit { rate: Rate(largest * rng.u64(4..20)), burst: Bytes(largest * rng.u64(1..30)) };
-    let terms = Terms { limit, expiry: start.plus(MARGIN), ..TERMS };
+    let terms = Terms::new(start.plus(MARGIN), limit, TERMS.forbidden);
     let policy = scenarios::agree(&mut world, start.minus(MARGIN), &terms);
     let key = world.channel_key(&parsed(&policy));
 

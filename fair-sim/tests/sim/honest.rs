@@ -73,7 +73,7 @@ fn terms(rng: &mut Rng, expiry: Seconds, in_slivers: bool) -> Terms {
     let scale = if in_slivers { 16 * u64::from(SLIVERS) } else { 1 };
     let (rate, burst) = (scale * rng.u64(2000..30_000), scale * rng.u64(2000..30_000));
     let forbidden = Shapes::from_bits(rng.u8(..16)).unwrap();
-    Terms { expiry, limit: Limit { rate: Rate(rate), burst: Bytes(burst) }, forbidden }
+    Terms::new(expiry, Limit { rate: Rate(rate), burst: Bytes(burst) }, forbidden)
 }
 
 /// What a host sends.

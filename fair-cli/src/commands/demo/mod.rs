@@ -71,7 +71,7 @@ impl Demo {
             .into_iter()
             .fold(output, |output, (key, value)| output.field(&key, value))
             .field("attack", self.attack.name())
-            .field("policy", describe::grant(&policy).into_json())
+            .field("grant", describe::grant(&policy).into_json())
             .field("scenes", scenes)
             .and(closing(self.out.as_deref(), context))
             .warnings(warnings))

@@ -3,11 +3,11 @@
 use fair_demo::{Flags, Scene, Trial};
 use fair_proof::Testimony;
 use fair_tb::{Bytes, Limit};
-use fair_wire::Asn;
 use serde_json::{Map, Value, json};
 
 use super::prose::Prose;
 use crate::commands::forward::Reasons;
+use crate::commands::protest::conclude::verdict_rows;
 use crate::fact::Fact;
 use crate::output::Output;
 
@@ -110,15 +110,9 @@ pub(super) fn json(scene: &Scene) -> Value {
 
 /// The fields that `fair protest conclude` has too.
 pub(super) fn outcome(trial: &Trial) -> Map<String, Value> {
-    let verdict = |(asn, testimony): &(Asn, Testimony)| match testimony {
-        Testimony::Found(finding) => {
-            json!({"asn": asn.0, "verdict": finding.verdict(), "finding": finding.to_string()})
-        }
-        _ => json!({"asn": asn.0, "verdict": "missing", "finding": "none"}),
-    };
     Output::default()
         .fact("conclusion", trial.conclusion.outcome.to_string())
         .maybe("between", trial.conclusion.between.map(Vec::from))
-        .field("verdicts", Value::from_iter(trial.conclusion.testimonies().iter().map(verdict)))
+        .table("verdicts", verdict_rows(&trial.conclusion))
         .into_json()
 }

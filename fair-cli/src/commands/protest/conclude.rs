@@ -62,20 +62,26 @@ impl Conclude {
     }
 }
 
+pub(crate) fn verdict_rows(conclusion: &Conclusion) -> impl Iterator<Item = Output> {
+    conclusion.testimonies().iter().map(|(asn, testimony)| {
+        let row = |verdict: &str| Output::default().fact("asn", *asn).fact("verdict", verdict);
+        let without_finding = |verdict| row(verdict).fact("finding", "none").field("finding", ());
+        match testimony {
+            Testimony::Missing => without_finding("missing"),
+            Testimony::Contradictory => without_finding("contradictory"),
+            Testimony::Found(finding) => {
+                row(finding.verdict()).fact("finding", finding.to_string())
+            }
+        }
+    })
+}
+
 pub(crate) fn explain(protest: &Protest<'_>, conclusion: &Conclusion) -> Output {
-    let rows = conclusion.testimonies().iter().map(|(asn, testimony)| {
-        let (verdict, finding) = match testimony {
-            Testimony::Missing => ("missing", "none".into()),
-            Testimony::Contradictory => ("contradictory", "none".into()),
-            Testimony::Found(finding) => (finding.verdict(), finding.to_string()),
-        };
-        Output::default().fact("asn", *asn).fact("verdict", verdict).fact("finding", finding)
-    });
     Output::new(headline(protest.policy.request.path.source(), conclusion))
         .fact("conclusion", conclusion.outcome.to_string())
         .maybe("between", conclusion.between.map(Vec::from))
         .and(describe::protest(protest))
-        .table("verdicts", rows)
+        .table("verdicts", verdict_rows(conclusion))
 }
 
 fn headline(source: Asn, conclusion: &Conclusion) -> String {

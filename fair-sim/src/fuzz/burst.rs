@@ -35,7 +35,7 @@ fn seeds() -> Vec<Vec<u8>> {
     let mut network = CASE.1.twin(Settings::default(), 0);
     let plain = [Version::V4, Version::V6].map(|version| packet::tcp(version, 60, ACK));
     let (stamped, mut marked) = (network.stamp(&plain), Vec::new());
-    network.carry(stamped, |_, packets| marked.clone_from(packets));
+    network.carry(stamped.clone(), |_, packets| marked.clone_from(packets));
     let whole = |packet: &Packet| {
         let frame = framed(&packet[..packet.len().min(240)]);
         [vec![frame.len() as u8, packet.len().saturating_sub(240).div_ceil(8) as u8, 0], frame]
@@ -47,6 +47,11 @@ fn seeds() -> Vec<Vec<u8>> {
     // More frames than the router takes at once, and more bytes than the policy allows.
     let many = plain.iter().cycle().take(fair_forward::BURST + 8).flat_map(whole);
     seeds.push([1].into_iter().chain(many).collect());
+    // Transit reads whole groups of eight in one way if their IP versions agree, else in another.
+    for versions in stamped.chunks(1).chain([&stamped[..]]) {
+        let groups = versions.iter().cycle().take(20).flat_map(whole);
+        seeds.push([0].into_iter().chain(groups).collect());
+    }
     seeds
 }
 

@@ -146,7 +146,7 @@ await_conclusions() {
 
 has_concluded() {
     fair reputation --node "$1" --cases 64496 --json |
-        jq -e 'any(.cases[]; .conclusion == "source-at-fault" and .verdicts == 2)'
+        jq -e 'any(.cases[]; .conclusion == "source-at-fault" and .answers == 2)'
 }
 
 check_without_agents() {

@@ -1,15 +1,11 @@
 //! Paths from the routing table, and trust from the RPKI.
 
-use std::fs;
-use std::path::Path;
-
 use fair_node::{LeftOut, NewRequest, Node, Unpin};
 use fair_policy::{Hop, Request};
 use fair_routes::{Route, TableBuilder};
-use fair_rpki::{Import, RouterSecret};
-use fair_wire::{Asn, Seconds};
+use fair_wire::Asn;
 
-use crate::world::{LIMIT, START, World, assert_refused, prefixes, terms};
+use crate::world::{LIMIT, START, World, assert_refused, import, prefixes, source_in_rpki, terms};
 
 const SOURCE: Asn = Asn(64496);
 const DESTINATION: Asn = Asn(64499);
@@ -22,14 +18,6 @@ fn route(node: &Node, routes: &[(&str, &[u32])], cooperating: &[u32]) {
     }
     cooperating.iter().for_each(|asn| builder.add_cooperating(Asn(*asn)));
     builder.build().store(node.dir()).unwrap();
-}
-
-fn import(node: &mut Node, export: &str) {
-    let mut import = Import::default();
-    import.read(Path::new("export"), export.as_bytes()).unwrap();
-    import.store(node.dir(), START).unwrap();
-    assert!(node.is_stale());
-    *node = Node::open(node.dir()).unwrap();
 }
 
 #[test]
@@ -111,29 +99,20 @@ fn a_roa_stands_in_for_a_pinned_prefix_until_it_expires() {
 #[test]
 fn a_signed_identity_is_trusted_only_while_the_rpki_has_its_router_key() {
     let mut world = World::new();
-    let key = RouterSecret::load(Path::new("tests/samples/router.key")).unwrap();
-    let signed = key.sign(world.source.identity()).unwrap();
+    let signed = world.signed_source();
     let end = START.plus(100);
     let requests = [START, end].map(|now| world.source.request(&world.asking(), now).unwrap());
-    let public = fs::read_to_string("tests/samples/router.pub").unwrap();
-    let export = |expires: Seconds| {
-        let (public, expires) = (public.trim(), expires.0);
-        format!(
-            r#"{{"roas": [{{"asn": 64496, "prefix": "192.0.2.0/24"}}, {{"asn": 64496, "prefix": "2001:db8:1::/48"}}],
-                "bgpsec_keys": [{{"asn": 64496, "ski": "AAAA", "pubkey": "{public}", "expires": {expires}}}]}}"#
-        )
-    };
     let transit = &mut world.transits[0];
     transit.unpin(SOURCE, Unpin::All).unwrap();
     assert_refused(transit.add_signed(signed.bytes(), START), "no router key of AS64496");
 
-    import(transit, &export(end));
+    import(transit, &source_in_rpki(end));
     assert_refused(transit.add_signed(signed.bytes(), end), "expired");
     assert_eq!(transit.add_signed(signed.bytes(), START).unwrap().validity.end, end);
     transit.endorse(&requests[0], START).unwrap();
     assert_refused(transit.endorse(&requests[1], end), "AS64496");
 
-    import(transit, &export(end.plus(1)));
+    import(transit, &source_in_rpki(end.plus(1)));
     transit.endorse(&requests[1], end).unwrap();
     import(transit, r#"{"bgpsec_keys": []}"#);
     assert_refused(transit.endorse(&requests[0], START), "AS64496");

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use fair_node::{Error, NewNode, NewRequest, Node};
 use fair_policy::{Hop, Terms};
+use fair_rpki::{Import, RouterSecret, SignedIdentity};
 use fair_tb::{Bytes, Limit, Rate};
 use fair_wire::{Asn, Period, Prefix, Seconds, Shapes};
 use tempfile::TempDir;
@@ -35,6 +36,23 @@ pub(crate) fn create(folder: &Path, asn: u32, own: &[&str]) -> Node {
     let mut new = NewNode::new(Asn(asn), prefixes(own));
     new.neighbours = vec![Asn(asn - 1)];
     Node::create(&folder.join(format!("as{asn}")), &new, START).unwrap()
+}
+
+pub(crate) fn import(node: &mut Node, export: &str) {
+    let mut import = Import::default();
+    import.read(Path::new("export"), export.as_bytes()).unwrap();
+    import.store(node.dir(), START).unwrap();
+    assert!(node.is_stale());
+    *node = Node::open(node.dir()).unwrap();
+}
+
+/// A validator's export with the source's prefixes and router key.
+pub(crate) fn source_in_rpki(key_expires: Seconds) -> String {
+    let (public, expires) = (include_str!("../samples/router.pub").trim(), key_expires.0);
+    format!(
+        r#"{{"roas": [{{"asn": 64496, "prefix": "192.0.2.0/24"}}, {{"asn": 64496, "prefix": "2001:db8:1::/48"}}],
+            "bgpsec_keys": [{{"asn": 64496, "ski": "AAAA", "pubkey": "{public}", "expires": {expires}}}]}}"#
+    )
 }
 
 #[track_caller]
@@ -71,6 +89,12 @@ impl World {
                 }
             }
         }
+    }
+
+    /// The source's identity, signed by its router key.
+    pub(crate) fn signed_source(&self) -> SignedIdentity {
+        let key = RouterSecret::load(Path::new("tests/samples/router.key")).unwrap();
+        key.sign(self.source.identity()).unwrap()
     }
 
     pub(crate) fn asking(&self) -> NewRequest {

@@ -29,6 +29,14 @@ use self::own::Own;
 pub use self::routes::{Fib, Routes};
 use crate::{Buckets, Channel, Frame, Link, Query, Route, Tables};
 
+/// The prefixes that no other covers, in order.
+fn outermost(prefixes: impl IntoIterator<Item = Prefix>) -> Vec<Prefix> {
+    let mut prefixes = Vec::from_iter(prefixes);
+    prefixes.sort_unstable();
+    prefixes.dedup_by(|later, earlier| earlier.covers(*later));
+    prefixes
+}
+
 /// A source prefix that is suspicious as it arrives from one neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Suspect {
@@ -73,10 +81,7 @@ impl FlatTables {
         incoming: Arc<Channels>,
     ) {
         let of_channels = outgoing.local_prefixes().chain(incoming.local_prefixes());
-        let mut own: Vec<Prefix> = own.iter().copied().chain(of_channels).collect();
-        own.sort_unstable();
-        own.dedup_by(|later, earlier| earlier.covers(*later));
-        self.own = Own::new(&own);
+        self.own = Own::new(&outermost(own.iter().copied().chain(of_channels)));
         (self.outgoing, self.incoming) = (outgoing, incoming);
     }
 

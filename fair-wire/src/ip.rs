@@ -30,6 +30,9 @@ pub(crate) mod v6 {
     pub(crate) const DESTINATION: usize = 24;
 
     pub(crate) const HOP_BY_HOP: u8 = 0;
+
+    /// BIG TCP states a payload length of 0. A TCP header's worth after that is no link's padding.
+    pub(crate) const SHORTEST_BIG_TCP: usize = LEN + 20;
 }
 
 /// A parsed IP header, with its IPv4 options or IPv6 Hop-by-Hop header: all that precedes the
@@ -66,7 +69,8 @@ impl IpHeader {
             Version::V4 => Self::parse_v4(packet),
             Version::V6 => Self::parse_v6(packet),
         }?;
-        if header.size() < header.header_len() {
+        let is_big_tcp = header.length == 0 && packet.len().min(wire_len) >= v6::SHORTEST_BIG_TCP;
+        if header.size() < header.header_len() || is_big_tcp {
             Err(Malformed::Length)
         } else if header.size() > wire_len {
             Err(Malformed::Truncated)
@@ -134,8 +138,8 @@ impl IpHeader {
         }
     }
 
-    /// Like [`parse_as`](Self::parse_as), but `None` for IPv4 options and IPv6 Hop-by-Hop too.
-    /// All that follows such a header is at a fixed place, which makes for much less code.
+    /// Like [`parse_as`](Self::parse_as), but `None` for IPv4 options, IPv6 Hop-by-Hop and an empty
+    /// payload too. All that follows such a header is at a fixed place, which makes for much less code.
     #[inline(always)]
     #[doc(hidden)]
     pub fn parse_simple(version: Version, packet: &[u8]) -> Option<Self> {
@@ -152,7 +156,7 @@ impl IpHeader {
                 (header, fixed[0] >> 4 == 6 && header.protocol != v6::HOP_BY_HOP)
             }
         };
-        if is_sound && header.header_len() <= header.size() && header.size() <= packet.len() {
+        if is_sound && header.header_len() < header.size() && header.size() <= packet.len() {
             Some(header)
         } else {
             None

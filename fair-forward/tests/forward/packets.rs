@@ -39,7 +39,8 @@ fn assert_crosses(network: &mut Network, sent: &[u8]) {
 #[test]
 fn padding_never_becomes_payload() {
     let network = &mut network(AMPLE);
-    for sent in [packet::tcp(V4, 40, ACK), between(hosts(V4), UDP, &[])] {
+    let empty = BOTH.map(|version| between(hosts(version), UDP, &[]));
+    for sent in empty.into_iter().chain([packet::tcp(V4, 40, ACK)]) {
         for padding in [0, 0xaa] {
             let mut frame = framed(&sent);
             frame.resize(60, padding);
@@ -135,6 +136,23 @@ fn no_length_wraps() {
     set_mtu(&mut network.source, 1500);
     let pieces = network.send(&[packet::tcp(V4, 65_535, ACK)]);
     assert_eq!(pieces.iter().map(|piece| piece.len() - 20).sum::<usize>(), 65_515);
+}
+
+/// By the burst, so that every role's express lane is offered it too.
+#[test]
+fn big_tcp_is_refused_by_every_role_and_not_taken_for_padding() {
+    for (version, length_at) in [(V4, 2), (V6, 4)] {
+        let sound = packet::tcp(version, 80, ACK);
+        for size in [60, 80_000] {
+            let mut big = edited(sound.clone(), length_at, &[0, 0]);
+            big.resize(size, 7);
+            for station in stations(&mut network(AMPLE)) {
+                let frames = [&sound, &sound, &sound, &big, &sound].map(|it| (framed(it), 0));
+                let fates = station.burst(IN, START.into(), frames).0;
+                assert_eq!(fates[3], DropReason::BadLength.into(), "{version:?}, {size} bytes");
+            }
+        }
+    }
 }
 
 #[test]

@@ -138,6 +138,7 @@ fn each_fault_of_an_ip_header_has_its_name() {
         (changed(udp(V4, 9), 0, &[0x44]), Malformed::Length),
         (changed(udp(V4, 9), 2, &[0, 0]), Malformed::Length),
         (jumbogram, Malformed::Length),
+        (changed(udp(V6, 12), 4, &[0, 0]), Malformed::Length),
         (changed(udp(V4, 9), 8, &[63]), Malformed::Checksum),
     ];
     for (packet, fault) in cases {

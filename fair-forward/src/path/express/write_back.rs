@@ -191,7 +191,8 @@ fn unpadded(frame: &mut impl Frame, end: usize, ip_end: usize) -> Option<&mut [u
     }
     if frame.bytes().len() != end {
         core::hint::cold_path();
-        frame.bytes().get(ip_end..end)?;
+        // What follows an empty packet may be BIG TCP's payload, which the general path looks for.
+        frame.bytes().get(ip_end..end)?.first()?;
         frame.truncate(end);
     }
     Some(frame.bytes())

@@ -35,7 +35,7 @@ fn flows() -> [(&'static str, [IpAddr; 2]); 2] {
 
 fn codec(criterion: &mut Criterion) {
     for (name, [from, to]) in flows() {
-        let packet = &traffic::frame(from, to, traffic::SMALLEST, None)[HEADER_LEN..];
+        let packet = &traffic::frame([from, to], false, traffic::SMALLEST, None)[HEADER_LEN..];
         let room = header_len(Net::of(from).version(), STAMP.transits);
         let mut buffer = [&vec![0; room], packet].concat();
         criterion.bench_function(&format!("codec/insert and strip/{name}"), |bencher| {

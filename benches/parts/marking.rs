@@ -144,9 +144,9 @@ pub(crate) fn marking(criterion: &mut Criterion) {
 fn cases() -> Vec<(String, Kernel, Vec<Vec<u8>>)> {
     let (mut cases, mut all_kinds) = (Vec::new(), Vec::new());
     for (name, [from, to]) in flows() {
-        let udp = traffic::frame(from, to, traffic::SMALLEST, Some(STAMP));
-        let tcp = traffic::tcp_frame(from, to, STAMP);
-        let tagged = [&udp[..12], &[0x81, 0, 0, 7], &udp[12..]].concat();
+        let udp = traffic::frame([from, to], false, traffic::SMALLEST, Some(STAMP));
+        let tcp = traffic::frame([from, to], true, traffic::SMALLEST, Some(STAMP));
+        let tagged = traffic::tagged(&udp, 7);
         all_kinds.extend([udp.clone(), tcp.clone()]);
         cases.extend([
             (format!("{name}/udp"), Kernel::fastest(), vec![udp.clone()]),

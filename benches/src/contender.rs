@@ -12,7 +12,7 @@ use anyhow::{Context, Result, bail, ensure};
 use fair_routes::IpNet;
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::stage::{Capture, Stage};
+use crate::stage::{Capture, Stage, edit_config};
 use crate::telemetry::Telemetry;
 
 const START_UP: Duration = Duration::from_secs(300);
@@ -59,26 +59,17 @@ impl Contender {
         let files = format!(",rx_pcap={}", capture.path.display()).repeat(cores);
         // testpmd forwards on every lcore but its first.
         let lcores = if cores > 1 || matches!(forwarder, Forwarder::Testpmd) { "0-1" } else { "1" };
-        let mut eal = [
+        let pcap = format!("net_pcap0{files},infinite_rx=1");
+        let eal = [
             ["-l", lcores],
-            if stage.has_huge_pages {
-                ["--no-pci", "--in-memory"]
-            } else {
-                ["--no-pci", "--no-huge"]
-            },
+            ["--no-pci", "--in-memory"],
             ["--file-prefix", &prefix],
-            ["--vdev", &format!("net_pcap0{files},infinite_rx=1")],
+            ["--vdev", &pcap],
             ["--vdev", "net_null0,no-rx=1"],
-        ]
-        .concat()
-        .into_iter()
-        .map(String::from)
-        .collect::<Vec<_>>();
-
-        eal.extend((!stage.has_huge_pages).then(|| "-m3072".into()));
+        ];
 
         let log = stage.scratch.join(format!("{prefix}.log"));
-        let mut command = command(stage, forwarder, &eal, buffers)?;
+        let mut command = command(stage, forwarder, eal.as_flattened(), buffers)?;
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(File::create(&log)?);
         let process = command.spawn().with_context(|| format!("{command:?}"))?;
         let mut contender = Self { process, prefix, log, telemetry: None };
@@ -124,14 +115,6 @@ impl Contender {
         self.signal(Signal::STOP).map(|()| answer)
     }
 
-    /// Its memory in bytes, apart from DPDK's huge pages.
-    pub(crate) fn heap(&self) -> Result<u64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id()))?;
-        let line =
-            status.lines().find_map(|line| line.strip_prefix("RssAnon:")).context("no RssAnon")?;
-        Ok(line.trim().trim_end_matches(" kB").parse::<u64>()? * 1024)
-    }
-
     fn signal(&self, signal: Signal) -> Result<()> {
         Ok(kill_process(Pid::from_child(&self.process), signal)?)
     }
@@ -150,7 +133,7 @@ impl Drop for Contender {
 fn command(
     stage: &Stage,
     forwarder: Forwarder<'_>,
-    eal: &[String],
+    eal: &[&str],
     buffers: usize,
 ) -> Result<Command> {
     let mut command;
@@ -195,10 +178,10 @@ fn command(
             }
         }
         Forwarder::Fair(node) | Forwarder::Source(node) => {
-            let (path, mut config) = (node.join(fair_router::FILE), String::new());
-            let old = fs::read_to_string(&path)?;
-            config.extend(old.split_inclusive('\n').filter(|line| !line.starts_with("buffers =")));
-            fs::write(path, format!("{config}buffers = {buffers}\n"))?;
+            edit_config(node, |old| {
+                let kept = old.split_inclusive('\n').filter(|line| !line.starts_with("buffers ="));
+                format!("{}buffers = {buffers}\n", String::from_iter(kept))
+            })?;
             // Or a source that was killed would start with empty buckets.
             let _ = fs::remove_file(node.join("stamped.toml"));
             command = Command::new(stage.binaries.join("fair-dpdk"));

@@ -6,6 +6,7 @@ mod channels;
 mod contender;
 mod crowd;
 mod fetch;
+mod load;
 mod peers;
 mod plot;
 mod prefixes;
@@ -17,9 +18,8 @@ mod traffic;
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
-use fair_wire::Version;
 
 use crate::stage::Stage;
 
@@ -32,31 +32,27 @@ struct Options {
     /// A full routing table, one prefix a line, compressed or not. Most cases need one
     #[arg(long, value_name = "FILE")]
     prefixes: Option<PathBuf>,
-    /// Only this IP version
-    #[arg(long, value_parser = ["4", "6"])]
-    ip: Option<String>,
     /// How many turns each contender gets
     #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u16).range(1..))]
     turns: u16,
     /// How many other ASes the cases `peers` and `fetch` have
     #[arg(long, default_value_t = 50_000, value_parser = clap::value_parser!(u32).range(..=1_000_000))]
     peers: u32,
-    /// Where to write the plot of packet sizes
+    /// Where the case `sizes` writes its plot, if not into the scratch folder
     #[arg(long, value_name = "SVG")]
     plot: Option<PathBuf>,
-    /// The cases to run, if not all
+    /// The cases to run. With none, those from `full-table` to `verify`
     cases: Vec<Case>,
 }
 
-#[derive(Clone, Copy, Debug, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, ValueEnum)]
 enum Case {
-    Transit,
-    SmallPages,
     FullTable,
-    Suspects,
-    Source,
-    Channels,
+    Exchange,
+    SmallTable,
     Destination,
+    Source,
+    Suspects,
     TwoCores,
     Verify,
     Sizes,
@@ -66,44 +62,33 @@ enum Case {
 }
 
 fn main() -> Result<()> {
-    let options = Options::parse();
-    let table = options.prefixes.as_deref().map(prefixes::read).transpose()?;
-    let stage = Stage::new(options.scratch, options.turns.into())?;
-    let versions = [Version::V4, Version::V6].into_iter().filter(|version| {
-        options.ip.as_ref().is_none_or(|only| *only == (*version as u8).to_string())
-    });
-    let cases = if options.cases.is_empty() { Case::value_variants() } else { &options.cases };
-
-    if cases.iter().any(|case| !matches!(case, Case::Bmp | Case::Peers | Case::Fetch)) {
+    let Options { scratch, prefixes, turns, peers, plot, mut cases } = Options::parse();
+    let table = prefixes.as_deref().map(prefixes::read).transpose()?;
+    let (plot, stage) =
+        (plot.unwrap_or(scratch.join("sizes.svg")), &Stage::new(scratch, turns.into())?);
+    let is_row = |case: &Case| *case <= Case::Verify;
+    if cases.is_empty() {
+        cases.extend(Case::value_variants().iter().copied().filter(is_row));
+    }
+    if cases.iter().any(is_row) {
         race::print_heading();
     }
     for case in cases {
-        match (case, &table) {
-            (Case::Verify, _) => cases::verify(&stage)?,
-            (Case::Peers, _) => peers::run(&stage, options.peers)?,
-            (Case::Fetch, _) => fetch::run(&stage, options.peers)?,
-            (Case::Sizes, _) => cases::sizes(&stage, options.plot.as_deref())?,
-            (Case::Bmp, Some(table)) => bmp::run(&stage, table, options.peers)?,
-            (
-                Case::FullTable | Case::Suspects | Case::Source | Case::Channels | Case::Bmp,
-                None,
-            ) => {
-                eprintln!("Skipped {case:?}, which needs --prefixes.");
-            }
-            (_, table) => versions.clone().try_for_each(|version| {
-                let table = table.as_deref().unwrap_or_default();
-                match case {
-                    Case::SmallPages => cases::small_pages(&stage, version),
-                    Case::FullTable => cases::full_table(&stage, version, table),
-                    Case::Suspects => cases::suspects(&stage, version, table),
-                    Case::Source => cases::source(&stage, version, table),
-                    Case::Channels => cases::channels(&stage, version, table),
-                    Case::Destination => cases::destination(&stage, version),
-                    Case::TwoCores => cases::two_cores(&stage, version),
-                    _ => cases::transit(&stage, version),
-                }
-            })?,
-        }
+        let table = || table.as_deref().with_context(|| format!("{case:?} needs --prefixes"));
+        match case {
+            Case::FullTable => cases::full_table(stage, table()?),
+            Case::Exchange => cases::exchange(stage, table()?),
+            Case::SmallTable => cases::small(stage),
+            Case::Destination => cases::destination(stage),
+            Case::Source => cases::source(stage, table()?),
+            Case::Suspects => cases::suspects(stage, table()?),
+            Case::TwoCores => cases::two_cores(stage),
+            Case::Verify => cases::verify(stage),
+            Case::Sizes => cases::sizes(stage, table()?, &plot),
+            Case::Peers => peers::run(stage, peers),
+            Case::Fetch => fetch::run(stage, peers),
+            Case::Bmp => bmp::run(stage, table()?, peers),
+        }?;
     }
     Ok(())
 }

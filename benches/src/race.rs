@@ -1,7 +1,6 @@
 //! Taking turns, and the table of results.
 
 use anyhow::Result;
-use fair_wire::Version;
 
 use crate::contender::Contender;
 use crate::stage::Stage;
@@ -18,12 +17,12 @@ impl Rates {
     }
 
     /// Turn by turn, since the machine's speed changes less within a round than between them.
-    fn over(&self, other: &Self) -> Self {
-        Self(self.0.iter().zip(&other.0).map(|(own, other)| own / other).collect())
+    pub(crate) fn ratio_to(&self, other: &Self) -> f64 {
+        Self(self.0.iter().zip(&other.0).map(|(own, other)| own / other).collect()).median()
     }
 
-    pub(crate) fn faster(self, other: Self) -> Self {
-        if self.median() >= other.median() { self } else { other }
+    pub(crate) fn fastest(all: &[Self]) -> &Self {
+        all.iter().max_by(|one, other| one.median().total_cmp(&other.median())).expect("a peer")
     }
 }
 
@@ -37,11 +36,8 @@ impl std::fmt::Display for Rates {
 }
 
 /// Going round spreads the machine's moods over all contenders.
-pub(crate) fn race<const N: usize>(
-    stage: &Stage,
-    contenders: &[Contender; N],
-) -> Result<[Rates; N]> {
-    let mut rates = [(); N].map(|()| Rates::default());
+pub(crate) fn race(stage: &Stage, contenders: &[Contender]) -> Result<Vec<Rates>> {
+    let mut rates = vec![Rates::default(); contenders.len()];
     for _ in 0..stage.turns {
         for (contender, rates) in contenders.iter().zip(&mut rates) {
             rates.0.push(contender.turn()?);
@@ -51,26 +47,25 @@ pub(crate) fn race<const N: usize>(
 }
 
 pub(crate) fn print_heading() {
-    println!("| case | IP | millions a second | against | millions a second | ratio | target | |");
-    println!("| --- | --- | --- | --- | --- | --- | --- | --- |");
+    println!("| case | against | ratio | AES-NI only | testpmd | millions a second |");
+    println!("| --- | --- | --- | --- | --- | --- |");
 }
 
-/// One row of the table.
+/// One row of the table. All its ratios are to the peer.
 pub(crate) struct Row<'a> {
     pub(crate) case: &'a str,
-    pub(crate) version: Version,
     pub(crate) rates: &'a Rates,
+    pub(crate) against: &'a str,
+    pub(crate) peer: &'a Rates,
+    pub(crate) aes_ni: Option<&'a Rates>,
+    pub(crate) testpmd: Option<&'a Rates>,
 }
 
 impl Row<'_> {
-    pub(crate) fn against(&self, peer: &str, peer_rates: &Rates, target: Option<f64>) {
-        let (Self { case, version, rates }, ratio) = (self, self.rates.over(peer_rates).median());
-        let target = target.map_or("|".into(), |target| {
-            format!("{target:.1} | {}", if ratio >= target { "met" } else { "**missed**" })
-        });
-        println!(
-            "| {case} | v{} | {rates} | {peer} | {peer_rates} | {ratio:.2} | {target} |",
-            *version as u8
-        );
+    pub(crate) fn print(&self) {
+        let Self { case, rates, against, peer, aes_ni, testpmd } = *self;
+        let [ratio, aes_ni, testpmd] = [Some(rates), aes_ni, testpmd]
+            .map(|it| it.map(|it| format!("{:.2}", it.ratio_to(peer))).unwrap_or_default());
+        println!("| {case} | {against} | **{ratio}** | {aes_ni} | {testpmd} | {rates} |");
     }
 }

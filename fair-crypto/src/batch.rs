@@ -6,7 +6,7 @@ use zeroize::Zeroize;
 
 use crate::kernel::Block;
 use crate::mac::slot;
-use crate::{Fields, Kernel, MacKey, Origin};
+use crate::{ExpandedKey, Fields, Kernel, MacKey, Origin};
 
 /// How many MACs a batch holds.
 pub const BATCH: usize = 64;
@@ -29,9 +29,8 @@ impl MarkBatch {
     /// Adds a packet and returns its place, or `None` if the batch is full.
     #[inline(always)]
     pub fn push(&mut self, origin: &Origin, fields: &Fields, nonce: u8) -> Option<usize> {
-        let at = self.len;
-        *self.origins.get_mut(at)? = origin.block();
-        self.fields[at] = fields.block(nonce);
+        let at = Some(self.len).filter(|at| *at < BATCH)?;
+        self.put(at, origin, fields, nonce);
         self.len += 1;
         Some(at)
     }
@@ -46,13 +45,37 @@ impl MarkBatch {
     #[inline]
     pub fn finish(&mut self, kernel: Kernel, key: &MacKey) -> impl Iterator<Item = u8> + use<'_> {
         let len = mem::take(&mut self.len);
-        let padded = kernel.whole_groups(len);
-        if len != 0 {
-            let keys = kernel.expand(&key.0);
-            kernel.mac_pairs(&keys, &mut self.origins[..padded], &self.fields[..padded]);
-        }
-        let macs = self.origins[..len].iter().zip(&self.fields[..len]);
-        macs.map(|(mac, fields)| slot(fields[Fields::NONCE_AT], mac))
+        self.compute(&ExpandedKey::new(kernel, key), len);
+        (0..len).map(|at| self.slot(at))
+    }
+
+    /// For a caller that chooses each packet's place, and keeps its key for many batches.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn put(&mut self, at: usize, origin: &Origin, fields: &Fields, nonce: u8) {
+        (self.origins[at], self.fields[at]) = (origin.block(), fields.block(nonce));
+    }
+
+    /// The blocks of the origins, which become the MACs, and of the fields. See [`layout`](crate::layout).
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn blocks(&mut self) -> (&mut [Block; BATCH], &mut [Block; BATCH]) {
+        (&mut self.origins, &mut self.fields)
+    }
+
+    /// Computes the marks of at least the first `len` places.
+    #[inline]
+    #[doc(hidden)]
+    pub fn compute(&mut self, key: &ExpandedKey, len: usize) {
+        let padded = key.kernel.whole_groups(len.min(BATCH));
+        key.kernel.mac_pairs(&key.keys, &mut self.origins[..padded], &self.fields[..padded]);
+    }
+
+    /// One that has been computed.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn slot(&self, at: usize) -> u8 {
+        slot(self.fields[at][Fields::NONCE_AT], &self.origins[at])
     }
 }
 
@@ -80,9 +103,9 @@ impl IcvBatch {
     /// Adds a packet and returns its place, or `None` if the batch is full.
     #[inline(always)]
     pub fn push(&mut self, key: &MacKey, fields: &Fields) -> Option<usize> {
-        let at = self.len;
-        *self.keys.get_mut(at)? = key.0;
-        self.fields[at] = fields.block(0);
+        let at = Some(self.len).filter(|at| *at < BATCH)?;
+        self.put_key(at, key);
+        self.put_fields(at, fields);
         self.len += 1;
         Some(at)
     }
@@ -97,11 +120,37 @@ impl IcvBatch {
     #[inline]
     pub fn finish(&mut self, kernel: Kernel) -> impl Iterator<Item = u8> + use<'_> {
         let len = mem::take(&mut self.len);
-        let padded = kernel.whole_groups(len);
-        if len != 0 {
-            kernel.mac_each(&self.keys[..padded], &mut self.fields[..padded]);
-        }
-        self.fields[..len].iter().map(|mac| mac[0])
+        self.compute(kernel, len);
+        (0..len).map(|at| self.icv(at))
+    }
+
+    /// For a caller that chooses each packet's place.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn put_key(&mut self, at: usize, key: &MacKey) {
+        self.keys[at] = key.0;
+    }
+
+    /// The other half of that.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn put_fields(&mut self, at: usize, fields: &Fields) {
+        self.fields[at] = fields.block(0);
+    }
+
+    /// Computes the ICVs of at least the first `len` places.
+    #[inline]
+    #[doc(hidden)]
+    pub fn compute(&mut self, kernel: Kernel, len: usize) {
+        let padded = kernel.whole_groups(len.min(BATCH));
+        kernel.mac_each(&self.keys[..padded], &mut self.fields[..padded]);
+    }
+
+    /// One that has been computed.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn icv(&self, at: usize) -> u8 {
+        self.fields[at][0]
     }
 }
 

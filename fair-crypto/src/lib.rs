@@ -30,6 +30,8 @@ mod expanded;
 mod hash;
 mod kernel;
 mod keys;
+#[doc(hidden)]
+pub mod layout;
 mod mac;
 mod nonce;
 mod sign;

@@ -7,8 +7,8 @@ use cbc_mac::{CbcMac, KeyInit, Mac};
 use fair_wire::{Asn, Net, Seconds, Shapes, Tag, Version};
 use zeroize::Zeroize;
 
-use crate::Digest;
 use crate::kernel::Block;
+use crate::{Digest, layout};
 
 /// The facts of one packet that both the ICV and every mark cover.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,14 +33,10 @@ impl Fields {
 
     #[inline(always)]
     pub(crate) fn block(&self, nonce: u8) -> Block {
-        let mut block = [0; 16];
-        block[0] = self.version as u8;
-        block[1..3].copy_from_slice(&self.length.to_be_bytes());
-        block[3..7].copy_from_slice(&self.time.0.to_be_bytes());
-        block[7..11].copy_from_slice(&(self.sequence << 8 | u32::from(self.tag.0)).to_be_bytes());
-        block[11] = self.shapes.bits();
-        block[Self::NONCE_AT..].copy_from_slice(&u32::from(nonce & 0x0f).to_le_bytes());
-        block
+        let Self { version, length, time, sequence, tag, shapes } = *self;
+        let fields =
+            [version as u32, length.into(), time.0, sequence, tag.0.into(), shapes.bits().into()];
+        layout::block(layout::fields(fields, nonce.into()))
     }
 }
 
@@ -58,12 +54,11 @@ pub struct Origin {
 impl Origin {
     #[inline(always)]
     pub(crate) fn block(&self) -> Block {
-        let mut block = [0; 16];
-        // Each write covers the two spare bytes of the one before.
-        block[..8].copy_from_slice(&(self.source.bits() << 16).to_be_bytes());
-        block[6..14].copy_from_slice(&(self.destination.bits() << 16).to_be_bytes());
-        block[12..].copy_from_slice(&self.neighbour.0.to_be_bytes());
-        block
+        let halves = |net: Net| [(net.bits() >> 16) as u32, (net.bits() << 16) as u32];
+        layout::block(layout::origin(
+            [halves(self.source), halves(self.destination)],
+            self.neighbour.0,
+        ))
     }
 }
 
@@ -104,7 +99,7 @@ impl MacKey {
 
 #[inline]
 pub(crate) fn slot(nonce: u8, mac: &Block) -> u8 {
-    nonce << 4 | mac[0] >> 4
+    layout::slot(nonce.into(), u32::from(mac[0]) << 24) as u8
 }
 
 impl Drop for MacKey {

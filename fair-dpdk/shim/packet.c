@@ -29,58 +29,49 @@ uint32_t fair_buffers_in_use(void) {
     return total;
 }
 
-static inline struct fair_packet describe(struct rte_mbuf *mbuf) {
-    return (struct fair_packet){
-        .mbuf = mbuf,
-        .data = (uint8_t *)mbuf->buf_addr + mbuf->data_off,
-        .len = mbuf->data_len,
-        .headroom = mbuf->data_off,
-    };
-}
+// Rust reads and writes these fields itself: see Mbuf in src/dpdk/ffi.rs.
+#define HAS_FIELD(field, at, size)                                                                 \
+    (offsetof(struct rte_mbuf, field) == (at) && sizeof(((struct rte_mbuf *)0)->field) == (size))
+_Static_assert(HAS_FIELD(buf_addr, 0, sizeof(void *)) && HAS_FIELD(data_off, 16, 2) &&
+                   HAS_FIELD(pkt_len, 36, 4) && HAS_FIELD(data_len, 40, 2),
+               "this DPDK lays out struct rte_mbuf differently from fair-dpdk's Mbuf");
 
-bool fair_packet_alloc(struct rte_mempool *pool, size_t len, struct fair_packet *packet) {
+struct rte_mbuf *fair_packet_alloc(struct rte_mempool *pool, size_t len) {
     struct rte_mbuf *mbuf = rte_pktmbuf_alloc(pool);
     if (mbuf == NULL || len > UINT16_MAX || rte_pktmbuf_append(mbuf, (uint16_t)len) == NULL) {
         rte_pktmbuf_free(mbuf);
-        return false;
+        return NULL;
     }
-    *packet = describe(mbuf);
-    return true;
+    return mbuf;
 }
 
 void fair_packet_free(struct rte_mbuf *mbuf) {
     rte_pktmbuf_free(mbuf);
 }
 
-uint16_t fair_receive(uint16_t port, uint16_t queue, struct fair_packet *packets,
-                      uint16_t *oversized) {
-    struct rte_mbuf *mbufs[FAIR_BURST];
-    const uint16_t received = rte_eth_rx_burst(port, queue, mbufs, FAIR_BURST);
-    uint16_t kept = 0;
-    for (uint16_t i = 0; i < received; i++) {
-        // A buffer holds the largest MTU, so a chain is a frame that no port could carry.
-        if (unlikely(mbufs[i]->nb_segs != 1)) {
-            rte_pktmbuf_free(mbufs[i]);
-            continue;
-        }
-        packets[kept] = describe(mbufs[i]);
-        rte_prefetch0(packets[kept].data);
-        kept++;
+uint16_t fair_receive(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t *oversized) {
+    const size_t received = rte_eth_rx_burst(port, queue, mbufs, FAIR_BURST);
+    size_t segments = 0;
+    for (size_t i = 0; i < received; i++) {
+        rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
+        segments += mbufs[i]->nb_segs;
     }
-    *oversized = received - kept;
-    return kept;
+    size_t kept = received;
+    // A buffer holds the largest MTU, so a chain is a frame that no port could carry.
+    if (unlikely(segments != received)) {
+        kept = 0;
+        for (size_t i = 0; i < received; i++) {
+            if (mbufs[i]->nb_segs == 1) {
+                mbufs[kept++] = mbufs[i];
+            } else {
+                rte_pktmbuf_free(mbufs[i]);
+            }
+        }
+    }
+    *oversized = (uint16_t)(received - kept);
+    return (uint16_t)kept;
 }
 
-uint16_t fair_send(uint16_t port, uint16_t queue, const struct fair_packet *packets,
-                   uint16_t count) {
-    struct rte_mbuf *mbufs[FAIR_BURST];
-    count = RTE_MIN(count, FAIR_BURST);
-    for (uint16_t i = 0; i < count; i++) {
-        struct rte_mbuf *mbuf = packets[i].mbuf;
-        mbuf->data_off = packets[i].headroom;
-        mbuf->data_len = packets[i].len;
-        mbuf->pkt_len = packets[i].len;
-        mbufs[i] = mbuf;
-    }
+uint16_t fair_send(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count) {
     return rte_eth_tx_burst(port, queue, mbufs, count);
 }

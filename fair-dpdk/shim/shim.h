@@ -1,7 +1,7 @@
 // All that fair-dpdk asks of DPDK and of Linux's ioctls. src/dpdk/ffi.rs mirrors this file.
 //
-// DPDK's own structs change between releases, so they stay opaque here. A function that returns
-// int gives a negative errno when it fails.
+// DPDK's own structs change between releases, so they stay opaque, but for four fields of a
+// buffer that packet.c checks. A function that returns int gives a negative errno when it fails.
 
 #ifndef FAIR_SHIM_H
 #define FAIR_SHIM_H
@@ -14,14 +14,6 @@
 
 struct rte_mbuf;
 struct rte_mempool;
-
-// A frame in one buffer. Rust edits the last three fields, and sending writes them back.
-struct fair_packet {
-    struct rte_mbuf *mbuf;
-    uint8_t *data;
-    uint16_t len;
-    uint16_t headroom;
-};
 
 struct fair_lcore {
     uint32_t id;
@@ -78,12 +70,10 @@ bool fair_has_huge_pages(void);
 int fair_pool_create(const char *name, uint32_t count, uint16_t room, int socket,
                      struct rte_mempool **pool);
 uint32_t fair_buffers_in_use(void);
-bool fair_packet_alloc(struct rte_mempool *pool, size_t len, struct fair_packet *packet);
+struct rte_mbuf *fair_packet_alloc(struct rte_mempool *pool, size_t len);
 void fair_packet_free(struct rte_mbuf *mbuf);
-uint16_t fair_receive(uint16_t port, uint16_t queue, struct fair_packet *packets,
-                      uint16_t *oversized);
-uint16_t fair_send(uint16_t port, uint16_t queue, const struct fair_packet *packets,
-                   uint16_t count);
+uint16_t fair_receive(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t *oversized);
+uint16_t fair_send(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
 
 // port.c
 uint16_t fair_port_ids(uint16_t *ids, uint16_t room);

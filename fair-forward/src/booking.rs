@@ -3,10 +3,8 @@
 //! These are two questions. Only the rate and the shapes of an accepted policy can drop or delay a
 //! packet. Whatever else stands in the way of a stamp lets it leave plain, without a header.
 
-use core::time::Duration;
-
-use fair_tb::{Now, Refusal, Shaper, Time};
-use fair_wire::{SEQUENCE_SPACE, Shapes, Stamp, Tag, Version};
+use fair_tb::{Now, Refusal, Reservation, Shaper, Time};
+use fair_wire::{SEQUENCE_SPACE, Seconds, Shapes, Stamp, Tag, Version};
 
 use crate::{Channel, ChannelState, DropReason, PlainReason, Router};
 
@@ -14,8 +12,8 @@ use crate::{Channel, ChannelState, DropReason, PlainReason, Router};
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
     pub(crate) now: Now,
-    /// How long it may be held back.
-    pub(crate) wait: Duration,
+    /// For how many nanoseconds it may be held back.
+    pub(crate) wait: u32,
     /// With all that stamping adds.
     pub(crate) size: usize,
     pub(crate) shapes: Shapes,
@@ -24,14 +22,30 @@ pub(crate) struct Request {
 }
 
 /// A packet's place on its channel.
+#[derive(Clone, Copy)]
 pub(crate) struct Booking {
-    pub(crate) stamp: Result<Stamp, PlainReason>,
+    /// Why it has no stamp. Its second and its sequence number then mean nothing.
+    pub(crate) plain: Option<PlainReason>,
+    second: Seconds,
+    sequence: u32,
     pub(crate) delay_nanos: u32,
 }
 
 impl Booking {
-    fn at_once(stamp: Result<Stamp, PlainReason>) -> Self {
-        Self { stamp, delay_nanos: 0 }
+    #[inline(always)]
+    pub(crate) const fn plain(reason: PlainReason, delay_nanos: u32) -> Self {
+        Self { plain: Some(reason), second: Seconds(0), sequence: 0, delay_nanos }
+    }
+
+    #[inline(always)]
+    pub(crate) fn stamp(&self, channel: &Channel) -> Option<Stamp> {
+        let (time, sequence) = (self.second, self.sequence);
+        self.plain.is_none().then_some(Stamp {
+            tag: channel.tag,
+            time,
+            sequence,
+            transits: channel.transits,
+        })
     }
 }
 
@@ -66,39 +80,41 @@ impl Router {
         request: Request,
     ) -> Result<Booking, DropReason> {
         let Request { now, size, plain, .. } = request;
-        let stamp =
-            |time, sequence| Stamp { tag: channel.tag, time, sequence, transits: channel.transits };
         if self.settings.ignore_policy {
             self.rogue_sequence = self.rogue_sequence.wrapping_add(1) % SEQUENCE_SPACE;
-            let stamp = stamp(now.unix.second(), self.rogue_sequence);
-            return Ok(Booking::at_once(plain.map_or(Ok(stamp), Err)));
+            return Ok(Booking {
+                plain,
+                second: now.unix.second(),
+                sequence: self.rogue_sequence,
+                delay_nanos: 0,
+            });
         }
         let clock = if self.settings.is_clock_frozen { now.unix } else { now.steady };
         let delay_nanos = match pace(channel, state, clock, request) {
             Ok(delay_nanos) => delay_nanos,
             // A default policy is the destination's wish, to which this AS has not agreed.
             Err(_) if channel.tag == Tag::DEFAULT => {
-                return Ok(Booking::at_once(Err(plain.unwrap_or(PlainReason::OverDefault))));
+                return Ok(Booking::plain(plain.unwrap_or(PlainReason::OverDefault), 0));
             }
             Err(reason) => return Err(reason),
         };
         if let Some(reason) = plain {
-            return Ok(Booking { stamp: Err(reason), delay_nanos });
+            return Ok(Booking::plain(reason, delay_nanos));
         }
         // A packet stamped after its policy's end could be judged by the next one with that tag.
         let last = Time::from(channel.validity.end).0.saturating_sub(1);
         let latest = Time(now.unix.0.saturating_add(delay_nanos.into()).min(last));
-        let stamp = match state.bucket.reserve(now.unix, latest, size as u32) {
-            Ok(reservation) => {
-                self.last_stamped = self.last_stamped.max(reservation.second);
-                Ok(stamp(reservation.second, reservation.sequence))
+        let reason = match state.bucket.reserve(now.unix, latest, size as u32) {
+            Ok(Reservation { second, sequence, .. }) => {
+                self.last_stamped = self.last_stamped.max(second);
+                return Ok(Booking { plain: None, second, sequence, delay_nanos });
             }
-            Err(Refusal::ClockBehind) => Err(PlainReason::ClockBehind),
-            Err(Refusal::OutOfSequence) => Err(PlainReason::OutOfSequence),
-            Err(Refusal::LargerThanBurst) => Err(PlainReason::LargerThanShare),
-            Err(_) => Err(PlainReason::Refilling),
+            Err(Refusal::ClockBehind) => PlainReason::ClockBehind,
+            Err(Refusal::OutOfSequence) => PlainReason::OutOfSequence,
+            Err(Refusal::LargerThanBurst) => PlainReason::LargerThanShare,
+            Err(_) => PlainReason::Refilling,
         };
-        Ok(Booking { stamp, delay_nanos })
+        Ok(Booking::plain(reason, delay_nanos))
     }
 }
 
@@ -116,6 +132,6 @@ fn pace(
     if state.holds.has_no_share {
         return Ok(0);
     }
-    let departure = state.bucket.pace(now, now.plus(wait), size as u32)?;
+    let departure = state.bucket.pace(now, Time(now.0.saturating_add(wait.into())), size as u32)?;
     Ok((departure.0 - now.0) as u32)
 }

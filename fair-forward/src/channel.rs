@@ -167,12 +167,12 @@ impl<B> ChannelState<B> {
         }
     }
 
-    /// Loads its cache lines.
+    /// Asks for the cache lines that an ordinary packet touches.
     #[cfg(feature = "alloc")]
     #[inline(always)]
-    pub(crate) fn touch(&self) -> u64 {
+    pub(crate) fn prefetch(&self) {
         crate::simd::prefetch(Some(&self.bucket));
-        self.traffic.packets
+        crate::simd::prefetch(Some(&self.holds));
     }
 
     /// What it has seen.
@@ -207,6 +207,11 @@ impl ChannelState<Shaper> {
     #[doc(hidden)]
     pub fn step_aside(&mut self, version: Version, is_aside: bool) {
         self.holds.is_aside[usize::from(version == Version::V6)] = is_aside;
+    }
+
+    /// A copy whose bookings count for nothing.
+    pub(crate) fn on_trial(&self) -> Self {
+        self.clone()
     }
 
     /// See [`Shaper::restart`].

@@ -50,6 +50,13 @@ impl Exit {
         Self { port, low_priority: false, keeps_share: false, delay_nanos }
     }
 
+    /// Whether it has a [`delay`](Self::delay), without the divisions that make one.
+    #[inline]
+    #[doc(hidden)]
+    pub fn is_delayed(self) -> bool {
+        self.delay_nanos != 0
+    }
+
     /// How long after the burst's time the shaper wants it to leave.
     #[inline]
     pub fn delay(self) -> Duration {
@@ -203,13 +210,20 @@ impl From<DropReason> for Fate {
 impl From<Malformed> for Fate {
     #[inline]
     fn from(malformed: Malformed) -> Self {
-        Self::Drop(match malformed {
-            Malformed::Truncated => DropReason::Truncated,
-            Malformed::Version => DropReason::BadVersion,
-            Malformed::Checksum => DropReason::BadChecksum,
-            Malformed::FairHeader => DropReason::BadFairHeader,
-            _ => DropReason::BadLength,
-        })
+        Self::Drop(DropReason::of(malformed))
+    }
+}
+
+impl DropReason {
+    #[inline(always)]
+    pub(crate) fn of(malformed: Malformed) -> Self {
+        match malformed {
+            Malformed::Truncated => Self::Truncated,
+            Malformed::Version => Self::BadVersion,
+            Malformed::Checksum => Self::BadChecksum,
+            Malformed::FairHeader => Self::BadFairHeader,
+            _ => Self::BadLength,
+        }
     }
 }
 

@@ -48,9 +48,11 @@ pub mod flat;
 mod frame;
 mod path;
 mod path_mtu;
+mod places;
 mod probe;
 mod router;
 mod settings;
+#[allow(unsafe_code)]
 mod simd;
 mod sink;
 mod tables;
@@ -61,7 +63,10 @@ pub use counters::Counters;
 pub use egress::Egress;
 pub use fate::{DropReason, Exit, Fate, HostReason, PlainReason};
 pub use frame::{Buffer, Frame, HEADROOM};
+pub use path::Addresses;
 pub use path_mtu::PathMtus;
+#[doc(hidden)]
+pub use places::Places;
 #[doc(hidden)]
 pub use probe::{Probe, ProbeFrame, ProbeRefusal};
 pub use router::{BURST, Burst, Router};

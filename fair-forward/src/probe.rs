@@ -78,7 +78,7 @@ impl Router {
         }
         let wrapping = Wrapping::new(channel, version, false);
         let (room, padding) =
-            if probe.is_stamped { (wrapping.added, 0) } else { (0, wrapping.added) };
+            if probe.is_stamped { (wrapping.added(), 0) } else { (0, wrapping.added()) };
         let (at, mut bytes) = (hop.framing.header_len(), [0; _]);
         hop.framing.write(&mut bytes, version);
         let packet = bytes.get_mut(at + room..).unwrap_or_default();
@@ -86,9 +86,10 @@ impl Router {
         let size = room + written.ok_or(OffChannel)?;
 
         // Both of a pair are booked alike, so that what stops one stops the other.
-        let (wait, shapes) = (self.settings.queue_delay + HEAD_START, Shapes::NONE);
+        let (wait, shapes) =
+            ((self.settings.queue_delay + HEAD_START).as_nanos() as u32, Shapes::NONE);
         let booking = self.book(channel, state, Request { now, wait, size, shapes, plain: None });
-        let stamp = booking.ok().and_then(|it| it.stamp.ok()).ok_or(NotNow)?;
+        let stamp = booking.ok().and_then(|it| it.stamp(channel)).ok_or(NotNow)?;
         if probe.is_stamped {
             let (packet, protocol) = (&mut bytes[at..at + size], self.settings.protocol);
             wrapping.seal(packet, channel, &stamp, shapes, protocol).map_err(|_| OffChannel)?;

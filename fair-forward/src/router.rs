@@ -3,10 +3,11 @@
 use core::time::Duration;
 
 use fair_crypto::IcvBatch;
+use fair_proof::Observation;
 use fair_tb::{Bytes, Limit, Now, Policer, Rate, StepGuard, Stepped};
 use fair_wire::Seconds;
 
-use crate::path::{Marker, Pass, PendingMac, Survey};
+use crate::path::{self, Heads, Marker};
 use crate::{Buckets, Counters, Fate, Frame, Settings, Sink, Tables, Unaccountable};
 
 /// How many frames the router works on at once. Longer bursts are taken in parts.
@@ -47,10 +48,10 @@ pub struct Router {
     pub(crate) settings: Settings,
     pub(crate) limiters: Limiters,
     pub(crate) marker: Marker,
-    pub(crate) survey: Survey,
-    pub(crate) stamps: IcvBatch,
-    pub(crate) pending_icvs: [PendingMac; BURST],
-    pub(crate) checks: IcvBatch,
+    /// These three hold nothing from one burst to the next.
+    pub(crate) icvs: IcvBatch,
+    pub(crate) heads: Heads,
+    pub(crate) observations: [Observation; BURST],
     pub(crate) is_silent: bool,
     pub(crate) last_stamped: Seconds,
     pub(crate) rogue_sequence: u32,
@@ -91,10 +92,9 @@ impl Router {
             limiters: Limiters::new(&settings),
             rogue_sequence: marker.random(settings.kernel),
             marker,
-            survey: Survey::default(),
-            stamps: IcvBatch::new(),
-            pending_icvs: [PendingMac::default(); BURST],
-            checks: IcvBatch::new(),
+            icvs: IcvBatch::new(),
+            heads: Heads::NONE,
+            observations: [Observation::blank(); BURST],
             is_silent: false,
             last_stamped: Seconds(0),
             step_guard: StepGuard::default(),
@@ -132,7 +132,7 @@ impl Router {
         let parts = frames[..len].chunks_mut(BURST).zip(fates.chunks_mut(BURST));
         for (part, (frames, fates)) in parts.enumerate() {
             let burst = Burst { port, now, frames, fates, counters: &mut *counters };
-            Pass::run(self, burst, part * BURST, tables, &mut buckets, sink);
+            path::run(self, burst, part * BURST, tables, &mut buckets, sink);
         }
     }
 

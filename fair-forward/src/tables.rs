@@ -4,10 +4,10 @@ use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use core::sync::atomic::{AtomicU32, Ordering};
 
 use fair_crypto::Master;
-use fair_wire::ethernet::{Ethernet, Framing, HEADER_LEN, Mac};
+use fair_wire::ethernet::{Ethernet, Framing, Mac};
 use fair_wire::{Asn, Net, Seconds, Tag};
 
-use crate::{Buckets, Channel, Exit, Fate, Frame, PathMtus};
+use crate::{Addresses, BURST, Buckets, Channel, Frame, PathMtus, Places};
 
 /// Who is at the other end of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,17 +81,12 @@ pub struct NextHop {
     pub(crate) framing: Framing,
     pub(crate) mtu: u16,
     pub(crate) side: Side,
-    /// Worked out once for the express lanes: the longest frame, or 0 if they cannot send to it.
-    pub(crate) express_len: usize,
-    pub(crate) sent_at_once: Fate,
 }
 
 impl NextHop {
     /// A neighbour on `port` that `framing` reaches, on a link that takes IP packets up to `mtu`.
     pub const fn new(port: u16, framing: Framing, mtu: u16, side: Side) -> Self {
-        let is_express = framing.header_len() == HEADER_LEN && !matches!(side, Side::Stranger);
-        let express_len = if is_express { HEADER_LEN + mtu as usize } else { 0 };
-        Self { port, framing, mtu, side, express_len, sent_at_once: Fate::Send(Exit::on(port)) }
+        Self { port, framing, mtu, side }
     }
 
     /// The port that it is on.
@@ -160,10 +155,24 @@ pub trait Tables {
     /// and on nothing else: one answer can stand for many frames.
     fn link(&self, port: u16, ethernet: &Ethernet) -> Option<&Link>;
 
+    /// The link of every frame on a port, if it has just one. It spares asking for each frame.
+    #[inline]
+    #[doc(hidden)]
+    fn only_link(&self, _port: u16) -> Option<&Link> {
+        None
+    }
+
     /// The route to `destination`.
     fn route(&self, hint: &Self::Hint, destination: IpAddr) -> &Route;
 
-    /// Called first with up to [`BURST`](crate::BURST) unchecked frames, so that the cache misses
+    /// Its next hop, if it is a [`Route::Via`] that the hint alone tells. That spares reading the packet.
+    #[inline]
+    #[doc(hidden)]
+    fn next_hop(&self, _hint: &Self::Hint) -> Option<&NextHop> {
+        None
+    }
+
+    /// Called first with up to [`BURST`] unchecked frames, so that the cache misses
     /// of their lookups can overlap.
     #[inline]
     fn look_ahead(
@@ -172,6 +181,20 @@ pub trait Tables {
         _frames: &mut [impl Frame],
         _hints: &mut [Self::Hint],
         _buckets: &Buckets<'_>,
+    ) {
+    }
+
+    /// Called next, with the addresses that the router has read. Tables that stand in front of
+    /// others should pass it on. Each call of `meanwhile` does enough of the router's own work to
+    /// fill one wait for memory.
+    #[inline]
+    fn look_up(
+        &self,
+        _port: u16,
+        _addresses: &Addresses,
+        _hints: &mut [Self::Hint; BURST],
+        _buckets: &Buckets<'_>,
+        _meanwhile: impl FnMut(),
     ) {
     }
 
@@ -203,10 +226,24 @@ pub trait Tables {
         false
     }
 
+    /// Those of `places` for which it may hold at either end, or more.
+    #[inline]
+    #[doc(hidden)]
+    fn may_be_own(&self, _addresses: &Addresses, places: Places) -> Places {
+        places
+    }
+
     /// Whether the packet's source is suspicious as it arrives from that neighbour.
     #[inline]
     fn is_suspect(&self, _hint: &Self::Hint, _query: &Query) -> bool {
         false
+    }
+
+    /// Those of `places` for which it may hold, or more.
+    #[inline]
+    #[doc(hidden)]
+    fn may_be_suspect(&self, _hints: &[Self::Hint; BURST], places: Places) -> Places {
+        places
     }
 
     /// The channel to stamp a packet for: its prefixes match and it [`Channel::carries`] it.

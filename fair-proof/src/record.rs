@@ -76,4 +76,21 @@ impl Observation {
     pub const fn new(source: Asn, tag: Tag, icv_ok: bool, record: Record) -> Self {
         Self { source, tag, icv_ok, record }
     }
+
+    /// For filling memory that will be written over.
+    #[doc(hidden)]
+    pub fn blank() -> Self {
+        let net = Net::of([0; 4].into());
+        let record = Record {
+            time: Seconds(0),
+            sequence: 0,
+            version: Version::V4,
+            length: 0,
+            shapes: Shapes::NONE,
+            source: net,
+            destination: net,
+            slots: [0; _],
+        };
+        Self::new(Asn(0), Tag(0), false, record)
+    }
 }

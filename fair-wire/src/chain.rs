@@ -1,5 +1,6 @@
 //! Finding the transport header behind extension headers.
 
+use crate::Word;
 use crate::ip::word;
 
 /// How many extension headers are followed. RFC 8200 section 4.1 has use for six.
@@ -21,9 +22,16 @@ pub(crate) enum ChainEnd<'a> {
     Unknown,
 }
 
+pub(crate) const EXTENSIONS: [u8; 5] =
+    [HOP_BY_HOP, ROUTING, FRAGMENT, AUTHENTICATION, DESTINATION_OPTIONS];
+
 #[inline(always)]
-pub(crate) fn is_extension(protocol: u8) -> bool {
-    matches!(protocol, HOP_BY_HOP | ROUTING | FRAGMENT | AUTHENTICATION | DESTINATION_OPTIONS)
+pub(crate) fn is_extension<W: Word>(protocol: W) -> W::Mask {
+    let mut is_one = protocol.equals(u32::from(EXTENSIONS[0]));
+    for extension in &EXTENSIONS[1..] {
+        is_one = is_one | protocol.equals(u32::from(*extension));
+    }
+    is_one
 }
 
 /// Follows the chain that starts with `protocol` in `bytes`. It is the same for both versions.
@@ -32,9 +40,10 @@ pub(crate) fn follow(protocol: u8, bytes: &[u8]) -> ChainEnd<'_> {
 }
 
 /// The same for the rest of a chain, of which `passed` headers came before.
+#[inline(always)]
 pub(crate) fn follow_after(passed: usize, mut protocol: u8, mut bytes: &[u8]) -> ChainEnd<'_> {
     for _ in passed..=MAX_HEADERS {
-        if !is_extension(protocol) {
+        if !is_extension(u32::from(protocol)) {
             return ChainEnd::Transport(protocol, bytes);
         }
         let Some(header) = bytes.first_chunk::<8>() else { break };

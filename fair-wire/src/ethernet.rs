@@ -30,6 +30,13 @@ const OLD_SERVICE_TAG: u16 = 0x9100;
 pub struct Mac(pub [u8; 6]);
 
 impl Mac {
+    /// Whether `frame` is sent to it. Unlike `==`, this compiles to two loads.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn is_destination_of(&self, frame: &[u8]) -> bool {
+        frame.len() >= SOURCE_AT && frame[..4] == self.0[..4] && frame[4..SOURCE_AT] == self.0[4..]
+    }
+
     /// Whether it is a multicast or broadcast address.
     #[inline]
     pub fn is_group(self) -> bool {
@@ -119,13 +126,37 @@ impl Ethernet {
     #[inline(always)]
     pub fn parse(frame: &[u8]) -> Result<Self, Malformed> {
         let fixed: &[u8; HEADER_LEN] = frame.first_chunk().ok_or(Malformed::Truncated)?;
-        let (carried, vlan, header_len) = match untagged_version(fixed) {
-            Some(version) => (Carried::Ip(version), Vlan::UNTAGGED, HEADER_LEN),
-            None => under_tags(frame)?,
-        };
-        let (destination, source) = (Mac(array(fixed, 0)), Mac(array(fixed, SOURCE_AT)));
-        Ok(Self { destination, source, vlan, carried, header_len })
+        Self::parse_usual(frame).map_or_else(|| Ok(Self::with(fixed, under_tags(frame)?)), Ok)
     }
+
+    /// The same, but only for an IP packet under no tag or under one of IEEE 802.1Q.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn parse_usual(frame: &[u8]) -> Option<Self> {
+        let fixed = frame.first_chunk()?;
+        let (mut kind, mut vlan, mut len) = (word(fixed, TYPE_AT), Vlan::UNTAGGED, HEADER_LEN);
+        if kind == CUSTOMER_TAG {
+            let tagged: &[u8; HEADER_LEN + TAG_LEN] = frame.first_chunk()?;
+            (kind, len) = (word(tagged, TYPE_AT + TAG_LEN), tagged.len());
+            vlan.outer = word(tagged, HEADER_LEN) & VLAN_ID;
+        }
+        Some(Self::with(fixed, (Carried::Ip(ip_version(kind)?), vlan, len)))
+    }
+
+    #[inline(always)]
+    fn with(fixed: &[u8; HEADER_LEN], (carried, vlan, header_len): (Carried, Vlan, usize)) -> Self {
+        let (destination, source) = (Mac(array(fixed, 0)), Mac(array(fixed, SOURCE_AT)));
+        Self { destination, source, vlan, carried, header_len }
+    }
+}
+
+/// It takes the same branch for both versions, which come in any order.
+#[inline(always)]
+fn ip_version(kind: u16) -> Option<Version> {
+    // Only IPv6's has the top bit set.
+    const KNOWN: [(u16, Version); 2] = [(IPV4, Version::V4), (IPV6, Version::V6)];
+    let (expected, version) = KNOWN[usize::from(kind >> 15)];
+    (kind == expected).then_some(version)
 }
 
 fn under_tags(frame: &[u8]) -> Result<(Carried, Vlan, usize), Malformed> {
@@ -144,8 +175,7 @@ fn under_tags(frame: &[u8]) -> Result<(Carried, Vlan, usize), Malformed> {
                 at += TAG_LEN;
                 continue;
             }
-            IPV4 => Carried::Ip(Version::V4),
-            IPV6 => Carried::Ip(Version::V6),
+            kind if let Some(version) = ip_version(kind) => Carried::Ip(version),
             0x0806 => Carried::Arp,
             0x8847 | 0x8848 => Carried::Mpls,
             ..=1500 => Carried::Llc,
@@ -159,10 +189,22 @@ fn under_tags(frame: &[u8]) -> Result<(Carried, Vlan, usize), Malformed> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Framing {
     bytes: [u8; MAX_HEADER_LEN - 2],
-    type_at: u8,
+    type_at: TypeAt,
+}
+
+/// Where the EtherType of the packet is. As an enum it needs no check of bounds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum TypeAt {
+    Untagged = TYPE_AT as isize,
+    OneTag = (TYPE_AT + TAG_LEN) as isize,
+    TwoTags = (TYPE_AT + 2 * TAG_LEN) as isize,
 }
 
 impl Framing {
+    /// Untagged, with addresses of zero.
+    #[doc(hidden)]
+    pub const BLANK: Self = Self { bytes: [0; _], type_at: TypeAt::Untagged };
+
     /// The header for frames from `source` to `destination`. Stacked tags are IEEE 802.1ad.
     pub fn new(destination: Mac, source: Mac, vlan: Vlan) -> Self {
         let mut bytes = [0; MAX_HEADER_LEN - 2];
@@ -177,13 +219,14 @@ impl Framing {
                 at += TAG_LEN;
             }
         }
-        Self { bytes, type_at: at as u8 }
+        let type_at = [TypeAt::Untagged, TypeAt::OneTag, TypeAt::TwoTags][(at - TYPE_AT) / TAG_LEN];
+        Self { bytes, type_at }
     }
 
     /// The same with another EtherType for its first tag, if it has one.
     #[doc(hidden)]
     pub fn with_tpid(mut self, tpid: u16) -> Self {
-        if usize::from(self.type_at) > TYPE_AT {
+        if self.type_at != TypeAt::Untagged {
             set_word(&mut self.bytes, TYPE_AT, tpid);
         }
         self
@@ -195,44 +238,17 @@ impl Framing {
         self.type_at as usize + 2
     }
 
-    /// The two MAC addresses that it starts with.
-    #[inline]
-    #[doc(hidden)]
-    pub fn addresses(&self) -> &[u8; TYPE_AT] {
-        &self.bytes.as_chunks().0[0]
-    }
-
     /// Writes the header over the start of `frame`, if it is long enough.
     #[inline(always)]
     pub fn write(&self, frame: &mut [u8], version: Version) {
-        // A constant length compiles to a few moves instead of a call.
-        match usize::from(self.type_at) {
-            TYPE_AT => self.write_with_type_at(TYPE_AT, frame, version),
-            _ => self.write_tagged(frame, version),
+        let type_at = self.type_at as usize;
+        let Some(header) = frame.get_mut(..type_at + 2) else { return };
+        // Constant lengths compile to a few moves instead of a call.
+        header[..TYPE_AT].copy_from_slice(&self.bytes[..TYPE_AT]);
+        if type_at > TYPE_AT {
+            let tags = type_at - 2 * TAG_LEN..type_at;
+            header[tags.clone()].copy_from_slice(&self.bytes[tags]);
         }
-    }
-
-    #[inline(never)]
-    fn write_tagged(&self, frame: &mut [u8], version: Version) {
-        self.write_with_type_at(self.type_at.into(), frame, version);
-    }
-
-    #[inline(always)]
-    fn write_with_type_at(&self, type_at: usize, frame: &mut [u8], version: Version) {
-        if let Some(header) = frame.get_mut(..type_at + 2) {
-            header[..type_at].copy_from_slice(&self.bytes[..type_at]);
-            set_word(header, type_at, if version == Version::V4 { IPV4 } else { IPV6 });
-        }
-    }
-}
-
-/// The IP version of a frame that has no tags.
-#[inline(always)]
-#[doc(hidden)]
-pub fn untagged_version(header: &[u8; HEADER_LEN]) -> Option<Version> {
-    match word(header, TYPE_AT) {
-        IPV4 => Some(Version::V4),
-        IPV6 => Some(Version::V6),
-        _ => None,
+        set_word(header, type_at, if version == Version::V4 { IPV4 } else { IPV6 });
     }
 }

@@ -81,7 +81,7 @@ pub fn insert(
         unused: 0.into(),
         identification: word(ip_header, v4::IDENTIFICATION).into(),
     };
-    let flags = ip.fragment & !(v4::MORE_FRAGMENTS | v4::OFFSET) | v4::DONT_FRAGMENT;
+    let flags = ip.fragment & !v4::FRAGMENT | v4::DONT_FRAGMENT;
     ip.rewrite(ip_header, protocol, length, flags);
     added.fill(0);
     let fixed = Fixed::new(ip, FRAGMENT, &Stamp { transits: SLOTS, ..*stamp });

@@ -5,6 +5,7 @@ use core::mem::offset_of;
 use zerocopy::network_endian::U16;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
+use crate::ip::array;
 use crate::{IpHeader, Malformed, Seconds, Shapes, Stamp, Version};
 
 /// The IP protocol number of the FAIR header unless configured otherwise (RFC 3692).
@@ -54,7 +55,7 @@ impl Fixed {
 /// In IPv4's extent byte.
 pub(crate) const DF_WAS_CLEAR: u8 = 0x80;
 /// In the nextAS byte.
-const SUSPICIOUS: u8 = 0x80;
+pub(crate) const SUSPICIOUS: u8 = 0x80;
 /// The nextAS of a packet that met more transit ASes than it has slots.
 pub(crate) const SLOTS_RAN_OUT: u8 = 127;
 
@@ -95,6 +96,10 @@ pub struct HeaderView<'a> {
 impl<'a> HeaderView<'a> {
     /// Where the ICV is, from the start of the FAIR header.
     pub const ICV_AT: usize = offset_of!(Fixed, icv);
+
+    /// Where the slots start.
+    #[doc(hidden)]
+    pub const SLOTS_AT: usize = Fixed::LEN;
 
     /// Views what follows `ip` in `packet`. The caller has checked the protocol number.
     #[inline(always)]
@@ -138,8 +143,8 @@ impl<'a> HeaderView<'a> {
     /// The sequence number.
     #[inline]
     pub fn sequence(&self) -> u32 {
-        let [high, middle, low] = self.fixed.sequence;
-        u32::from_be_bytes([0, high, middle, low])
+        // With the byte that follows, it is one load.
+        u32::from_be_bytes(array(self.fixed.as_bytes(), offset_of!(Fixed, sequence))) >> 8
     }
 
     /// The source's integrity check value.
@@ -179,17 +184,28 @@ impl<'a> HeaderView<'a> {
         self.slots.get(..self.next_as().into()).filter(|_| self.next_as() != SLOTS_RAN_OUT)
     }
 
-    /// What follows the header.
-    #[inline]
-    #[doc(hidden)]
-    pub fn payload(&self) -> &[u8] {
-        self.payload
-    }
-
     /// The shapes of the packet under the header.
     #[inline(always)]
     pub fn shapes(&self) -> Shapes {
         Shapes::of_payload(self.next_header(), self.payload, self.later_fragment)
+    }
+
+    /// Whether [`take_slot`](Self::take_slot) would find one.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn has_free_slot(&self) -> bool {
+        usize::from(self.next_as()) < self.slots.len() && self.next_as() < SLOTS_RAN_OUT - 1
+    }
+
+    /// Takes the slot, and fills it, in a `header` that is known to have a free one.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn add_mark(header: &mut [u8], mark: u8) {
+        if let Ok((fixed, slots)) = Fixed::mut_from_prefix(header)
+            && let Some(slot) = slots.get_mut(usize::from(fixed.next_as & !SUSPICIOUS))
+        {
+            (*slot, fixed.next_as) = (mark, fixed.next_as.wrapping_add(1));
+        }
     }
 
     /// Advances nextAS, and returns where the slot that it pointed to is, from the start of the
@@ -197,7 +213,7 @@ impl<'a> HeaderView<'a> {
     #[inline(always)]
     pub fn take_slot(&mut self) -> Option<usize> {
         let slot = usize::from(self.next_as());
-        if slot < self.slots.len() && slot < usize::from(SLOTS_RAN_OUT - 1) {
+        if self.has_free_slot() {
             self.fixed.next_as += 1;
             Some(Fixed::LEN + slot)
         } else {

@@ -16,9 +16,13 @@ pub(crate) mod v4 {
     pub(crate) const SOURCE: usize = 12;
     pub(crate) const DESTINATION: usize = 16;
 
+    /// The version, and the length with no options.
+    pub(crate) const FIXED_START: u8 = 0x45;
     pub(crate) const DONT_FRAGMENT: u16 = 0x4000;
     pub(crate) const MORE_FRAGMENTS: u16 = 0x2000;
     pub(crate) const OFFSET: u16 = 0x1fff;
+    /// Any of these bits makes a fragment.
+    pub(crate) const FRAGMENT: u16 = MORE_FRAGMENTS | OFFSET;
 }
 
 /// Positions in an IPv6 header (RFC 8200).
@@ -66,11 +70,16 @@ impl IpHeader {
     /// Like [`parse`](Self::parse), where the link layer has named the version.
     #[inline(always)]
     pub fn parse_as(version: Version, packet: &[u8], wire_len: usize) -> Result<Self, Malformed> {
-        let header = match version {
-            Version::V4 => Self::parse_v4(packet),
-            Version::V6 => Self::parse_v6(packet),
-        }?;
-        let is_big_tcp = header.length == 0 && packet.len().min(wire_len) >= v6::SHORTEST_BIG_TCP;
+        let (protocol, header_len) = locate(version, packet)?;
+        let header =
+            Self::read(version, packet, protocol, header_len).ok_or(Malformed::Truncated)?;
+        if version == Version::V4 && !checksum::holds(ipv4_sum(packet, header.header_len())) {
+            // Offloaded frames have neither field filled in, and the length says more.
+            return Err(if header.length == 0 { Malformed::Length } else { Malformed::Checksum });
+        }
+        let is_big_tcp = version == Version::V6
+            && header.length == 0
+            && packet.len().min(wire_len) >= v6::SHORTEST_BIG_TCP;
         if header.size() < header.header_len() || is_big_tcp {
             Err(Malformed::Length)
         } else if header.size() > wire_len {
@@ -80,103 +89,62 @@ impl IpHeader {
         }
     }
 
-    #[inline(always)]
-    fn parse_v4(packet: &[u8]) -> Result<Self, Malformed> {
-        let fixed: &[u8; v4::LEN] = packet.first_chunk().ok_or(Malformed::Truncated)?;
-        let mut sum = checksum::sum(fixed);
-        let mut header_len = v4::LEN;
-        if fixed[0] != 0x45 {
-            let options = ipv4_options(packet)?;
-            sum += checksum::sum(options);
-            header_len += options.len();
-        }
-        if !checksum::holds(sum) {
-            // Offloaded frames have neither field filled in, and the length says more.
-            let unfilled = word(fixed, v4::LENGTH) == 0;
-            return Err(if unfilled { Malformed::Length } else { Malformed::Checksum });
-        }
-        Ok(Self::of_v4(fixed, header_len as u16))
-    }
-
-    #[inline(always)]
-    fn of_v4(fixed: &[u8; v4::LEN], header_len: u16) -> Self {
-        Self {
-            version: Version::V4,
-            ttl: fixed[v4::TTL],
-            protocol: fixed[v4::PROTOCOL],
-            length: word(fixed, v4::LENGTH),
-            header_len,
-            fragment: word(fixed, v4::FLAGS),
-            source: v4_halves(fixed, v4::SOURCE),
-            destination: v4_halves(fixed, v4::DESTINATION),
-        }
-    }
-
-    #[inline(always)]
-    fn parse_v6(packet: &[u8]) -> Result<Self, Malformed> {
-        let fixed: &[u8; v6::LEN] = packet.first_chunk().ok_or(Malformed::Truncated)?;
-        if fixed[0] >> 4 != 6 {
-            return Err(Malformed::Version);
-        }
-        let (protocol, header_len) = match fixed[v6::NEXT_HEADER] {
-            v6::HOP_BY_HOP => after_hop_by_hop(packet)?,
-            protocol => (protocol, v6::LEN as u16),
-        };
-        Ok(Self::of_v6(fixed, protocol, header_len))
-    }
-
-    #[inline(always)]
-    fn of_v6(fixed: &[u8; v6::LEN], protocol: u8, header_len: u16) -> Self {
-        Self {
-            version: Version::V6,
-            ttl: fixed[v6::HOP_LIMIT],
-            protocol,
-            length: word(fixed, v6::LENGTH),
-            header_len,
-            fragment: v4::DONT_FRAGMENT,
-            source: v6_halves(fixed, v6::SOURCE),
-            destination: v6_halves(fixed, v6::DESTINATION),
-        }
-    }
-
-    /// Like [`parse_as`](Self::parse_as), but `None` for IPv4 options, IPv6 Hop-by-Hop and an empty
-    /// payload too. All that follows such a header is at a fixed place, which makes for much less code.
+    /// Whether a packet starts with a header of this version that has no IPv4 options and no
+    /// Hop-by-Hop header, and is no IPv4 fragment. All that follows is then at a constant place.
     #[inline(always)]
     #[doc(hidden)]
-    pub fn parse_simple(version: Version, packet: &[u8]) -> Option<Self> {
-        // Through a `Result` the fields would be packed in memory, and reading them back stalls.
-        let (header, is_sound) = match version {
-            Version::V4 => {
-                let fixed = packet.first_chunk()?;
-                let header = Self::of_v4(fixed, v4::LEN as u16);
-                (header, fixed[0] == 0x45 && checksum::holds(checksum::sum(fixed)))
-            }
-            Version::V6 => {
-                let fixed = packet.first_chunk::<{ v6::LEN }>()?;
-                let header = Self::of_v6(fixed, fixed[v6::NEXT_HEADER], v6::LEN as u16);
-                (header, fixed[0] >> 4 == 6 && header.protocol != v6::HOP_BY_HOP)
-            }
-        };
-        if is_sound && header.header_len() < header.size() && header.size() <= packet.len() {
-            Some(header)
-        } else {
-            None
+    pub fn is_fixed(version: Version, packet: &[u8]) -> bool {
+        match version {
+            Version::V4 => packet.first_chunk::<{ v4::LEN }>().is_some_and(|fixed| {
+                fixed[0] == v4::FIXED_START && word(fixed, v4::FLAGS) & v4::FRAGMENT == 0
+            }),
+            Version::V6 => packet
+                .first_chunk::<{ v6::LEN }>()
+                .is_some_and(|it| it[v6::NEXT_HEADER] != v6::HOP_BY_HOP),
         }
     }
 
-    /// The first 64 bits of the source and the destination of a packet that has not been checked,
-    /// for looking up a whole burst ahead.
+    /// Reads such a header, which has passed [`parse_as`](Self::parse_as). That costs less than
+    /// keeping the first result, since only the fields that are used get read.
     #[inline(always)]
     #[doc(hidden)]
-    pub fn peek_addresses(version: Version, packet: &[u8]) -> Option<[u64; 2]> {
+    pub fn reread_fixed(version: Version, packet: &[u8]) -> Option<Self> {
+        let (protocol_at, len) = match version {
+            Version::V4 => (v4::PROTOCOL, v4::LEN),
+            Version::V6 => (v6::NEXT_HEADER, v6::LEN),
+        };
+        let header = Self::read(version, packet, packet.get(..len)?[protocol_at], len as u16)?;
+        Some(Self { fragment: header.fragment & !v4::FRAGMENT, ..header })
+    }
+
+    #[inline(always)]
+    fn read(version: Version, packet: &[u8], protocol: u8, header_len: u16) -> Option<Self> {
         Some(match version {
             Version::V4 => {
                 let fixed = packet.first_chunk::<{ v4::LEN }>()?;
-                [v4_halves(fixed, v4::SOURCE)[0], v4_halves(fixed, v4::DESTINATION)[0]]
+                Self {
+                    version,
+                    ttl: fixed[v4::TTL],
+                    protocol,
+                    length: word(fixed, v4::LENGTH),
+                    header_len,
+                    fragment: word(fixed, v4::FLAGS),
+                    source: v4_halves(fixed, v4::SOURCE),
+                    destination: v4_halves(fixed, v4::DESTINATION),
+                }
             }
             Version::V6 => {
                 let fixed = packet.first_chunk::<{ v6::LEN }>()?;
-                [v6_halves(fixed, v6::SOURCE)[0], v6_halves(fixed, v6::DESTINATION)[0]]
+                Self {
+                    version,
+                    ttl: fixed[v6::HOP_LIMIT],
+                    protocol,
+                    length: word(fixed, v6::LENGTH),
+                    header_len,
+                    fragment: v4::DONT_FRAGMENT,
+                    source: v6_halves(fixed, v6::SOURCE),
+                    destination: v6_halves(fixed, v6::DESTINATION),
+                }
             }
         })
     }
@@ -256,7 +224,7 @@ impl IpHeader {
     #[inline]
     #[doc(hidden)]
     pub fn is_fragment(&self) -> bool {
-        self.fragment & (v4::MORE_FRAGMENTS | v4::OFFSET) != 0
+        self.fragment & v4::FRAGMENT != 0
     }
 
     #[inline]
@@ -277,8 +245,10 @@ impl IpHeader {
         match self.version {
             Version::V4 => {
                 fixed[v4::TTL] = self.ttl.wrapping_sub(1);
-                let sum = u32::from(word(fixed, v4::CHECKSUM)) + 0x0100;
-                set_word(fixed, v4::CHECKSUM, (sum + u32::from(sum >= 0xffff)) as u16);
+                // The sum is the same in either byte order, and in this one the TTL counts as 1.
+                let sum = u32::from(u16::from_le_bytes(array(fixed, v4::CHECKSUM))) + 1;
+                let field = (sum + u32::from(sum >= 0xffff)) as u16;
+                fixed[v4::CHECKSUM..][..2].copy_from_slice(&field.to_le_bytes());
             }
             Version::V6 => fixed[v6::HOP_LIMIT] = self.ttl.wrapping_sub(1),
         }
@@ -322,6 +292,35 @@ pub fn mend_ipv4_checksum(packet: &mut [u8]) {
     set_word(packet, v4::CHECKSUM, 0);
     let field = checksum::field(checksum::sum(&packet[..len]));
     packet[v4::CHECKSUM..][..2].copy_from_slice(&field);
+}
+
+/// The protocol that follows the header, and where it starts.
+#[inline(always)]
+fn locate(version: Version, packet: &[u8]) -> Result<(u8, u16), Malformed> {
+    match version {
+        Version::V4 => {
+            let fixed: &[u8; v4::LEN] = packet.first_chunk().ok_or(Malformed::Truncated)?;
+            let options = if fixed[0] == v4::FIXED_START { 0 } else { ipv4_options(packet)?.len() };
+            Ok((fixed[v4::PROTOCOL], (v4::LEN + options) as u16))
+        }
+        Version::V6 => {
+            let fixed: &[u8; v6::LEN] = packet.first_chunk().ok_or(Malformed::Truncated)?;
+            match fixed[v6::NEXT_HEADER] {
+                _ if fixed[0] >> 4 != 6 => Err(Malformed::Version),
+                v6::HOP_BY_HOP => after_hop_by_hop(packet),
+                protocol => Ok((protocol, v6::LEN as u16)),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn ipv4_sum(packet: &[u8], header_len: usize) -> u64 {
+    // A constant length compiles to five additions.
+    match packet.first_chunk::<{ v4::LEN }>() {
+        Some(fixed) if header_len == v4::LEN => checksum::sum(fixed),
+        _ => checksum::sum(packet.get(..header_len).unwrap_or_default()),
+    }
 }
 
 #[cold]

@@ -35,6 +35,8 @@ pub mod ethernet;
 mod fragment;
 #[doc(hidden)]
 pub mod fragment_header;
+#[doc(hidden)]
+pub mod head;
 mod header;
 pub mod icmp;
 mod ip;
@@ -42,11 +44,13 @@ mod malformed;
 mod net;
 #[doc(hidden)]
 pub mod probe;
+mod scope;
 mod shape;
 #[doc(hidden)]
 pub mod tcp;
 mod time;
 mod version;
+mod word;
 
 pub use asn::{Asn, AsnError};
 pub use edit::{Stamp, insert, strip};
@@ -55,6 +59,10 @@ pub use header::{HeaderView, PROTOCOL, SEQUENCE_SPACE, Tag, header_len};
 pub use ip::{IpHeader, mend_ipv4_checksum};
 pub use malformed::Malformed;
 pub use net::{Net, Prefix, PrefixError};
+#[doc(hidden)]
+pub use scope::Scope;
 pub use shape::{ShapeError, Shapes};
 pub use time::{CLOCK_TOLERANCE, Period, Seconds};
 pub use version::Version;
+#[doc(hidden)]
+pub use word::Word;

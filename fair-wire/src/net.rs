@@ -23,8 +23,11 @@ impl Net {
 
     /// The network of an address that starts with these 64 bits.
     #[inline(always)]
-    pub(crate) fn holding(version: Version, start: u64) -> Self {
-        let bits = start >> (64 - ADDRESS_BITS) & !host_mask(version.net_len());
+    #[doc(hidden)]
+    pub fn holding(version: Version, start: u64) -> Self {
+        let mask =
+            if version == Version::V6 { u64::MAX } else { !host_mask(Version::V4.net_len()) };
+        let bits = start >> (64 - ADDRESS_BITS) & mask;
         Self((version as u64) << ADDRESS_BITS | bits)
     }
 

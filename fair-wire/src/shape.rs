@@ -45,12 +45,21 @@ impl Shapes {
 
     #[inline(always)]
     pub(crate) fn of_payload(protocol: u8, payload: &[u8], later_fragment: bool) -> Self {
-        if protocol == TCP && !later_fragment {
-            Self::of_tcp(payload)
-        } else if chain::is_extension(protocol) && !later_fragment {
-            Self::of_chain(0, protocol, payload)
-        } else {
-            Self::NONE
+        // TCP and UDP come in any order, so both take the same branches. For each protocol: the byte
+        // to read, if that is enough, and the shapes that it can show.
+        const TO_READ: [(u16, Shapes); 256] = {
+            let (mut table, mut at) = ([(0, Shapes::NONE); 256], 0);
+            while at < chain::EXTENSIONS.len() {
+                table[chain::EXTENSIONS[at] as usize].0 = u16::MAX;
+                at += 1;
+            }
+            table[TCP as usize] = (FLAGS_AT as u16, Shapes::ALL);
+            table
+        };
+        let (at, possible) = TO_READ[usize::from(protocol)];
+        match payload.get(usize::from(at)) {
+            Some(flags) if !later_fragment => Self(Self::of_tcp_flags(*flags).0 & possible.0),
+            _ => Self::of_chain(0, protocol, payload, later_fragment),
         }
     }
 
@@ -61,34 +70,40 @@ impl Shapes {
     }
 
     pub(crate) fn of_fragment(protocol: u8, payload: &[u8], later_fragment: bool) -> Self {
-        if later_fragment { Self::NONE } else { Self::of_chain(1, protocol, payload) }
+        Self::of_chain(1, protocol, payload, later_fragment)
     }
 
-    #[cold]
-    fn of_chain(passed: usize, protocol: u8, payload: &[u8]) -> Self {
+    /// Where `passed` extension headers have come before `payload`.
+    // A call would take its registers from every packet.
+    #[inline(always)]
+    fn of_chain(passed: usize, protocol: u8, payload: &[u8], is_later: bool) -> Self {
+        core::hint::cold_path();
         match chain::follow_after(passed, protocol, payload) {
-            ChainEnd::Transport(TCP, segment) => Self::of_tcp(segment),
+            _ if is_later => Self::NONE,
+            ChainEnd::Transport(TCP, segment) => {
+                segment.get(FLAGS_AT).map_or(Self::OPAQUE, |flags| Self::of_tcp_flags(*flags))
+            }
             ChainEnd::Transport(..) | ChainEnd::LaterFragment => Self::NONE,
             ChainEnd::Unknown => Self::OPAQUE,
         }
     }
 
-    #[inline]
-    fn of_tcp(segment: &[u8]) -> Self {
-        segment.get(FLAGS_AT).map_or(Self::OPAQUE, |flags| Self::of_tcp_flags(*flags))
-    }
-
     /// The shapes of a TCP segment with this byte of flags.
-    #[inline]
+    #[inline(always)]
     #[doc(hidden)]
     pub fn of_tcp_flags(flags: u8) -> Self {
-        if flags & FIN == 0 && flags & CONTROL_FLAGS != 0 {
-            return Self::NONE;
-        }
-        let when = |holds: bool, shape: Self| if holds { shape } else { Self::NONE };
-        when(!flags & (FIN | PSH | URG) == 0, Self::CHRISTMAS_TREE)
-            | when(flags & CONTROL_FLAGS == 0, Self::NULL_FLAGS)
-            | when(!flags & (SYN | FIN) == 0, Self::SYN_FIN)
+        const BY_FLAGS: [Shapes; 256] = {
+            let (mut shapes, mut at) = ([Shapes::NONE; 256], 0);
+            while at < shapes.len() {
+                let flags = at as u8;
+                shapes[at].0 = (!flags & (FIN | PSH | URG) == 0) as u8 * Shapes::CHRISTMAS_TREE.0
+                    + (flags & CONTROL_FLAGS == 0) as u8 * Shapes::NULL_FLAGS.0
+                    + (!flags & (SYN | FIN) == 0) as u8 * Shapes::SYN_FIN.0;
+                at += 1;
+            }
+            shapes
+        };
+        BY_FLAGS[usize::from(flags)]
     }
 
     /// The set with these bits, if all of them are known.

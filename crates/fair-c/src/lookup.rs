@@ -4,7 +4,10 @@ use std::net::IpAddr;
 
 use fair_crypto::Master;
 use fair_forward::flat::{FlatTables, Hint};
-use fair_forward::{BURST, Buckets, Channel, Frame, Link, PathMtus, Query, Route, Tables};
+use fair_forward::{
+    Addresses, BURST, Buckets, Channel, Frame, Link, NextHop, PathMtus, Places, Query, Route,
+    Tables,
+};
 use fair_wire::ethernet::Ethernet;
 use fair_wire::{Net, Tag};
 
@@ -32,16 +35,34 @@ impl Tables for Lookup<'_> {
     }
 
     #[inline]
-    fn look_ahead(
+    fn only_link(&self, port: u16) -> Option<&Link> {
+        self.node.only_link(port)
+    }
+
+    #[inline]
+    fn next_hop(&self, (hint, place): &Self::Hint) -> Option<&NextHop> {
+        match self.chosen.get(*place).and_then(Option::as_ref) {
+            Some(Route::Via(hop)) => Some(hop),
+            Some(_) => None,
+            None => self.node.next_hop(hint),
+        }
+    }
+
+    /// The node's tables do it all in `look_up`.
+    fn look_ahead(&self, _: u16, _: &mut [impl Frame], _: &mut [Self::Hint], _: &Buckets<'_>) {}
+
+    #[inline]
+    fn look_up(
         &self,
         port: u16,
-        frames: &mut [impl Frame],
-        hints: &mut [Self::Hint],
+        addresses: &Addresses,
+        hints: &mut [Self::Hint; BURST],
         buckets: &Buckets<'_>,
+        meanwhile: impl FnMut(),
     ) {
         let mut found = [Hint::default(); BURST];
-        self.node.look_ahead(port, frames, &mut found[..hints.len()], buckets);
-        hints.iter_mut().zip(found.into_iter().zip(0..)).for_each(|(to, hint)| *to = hint);
+        self.node.look_up(port, addresses, &mut found, buckets, meanwhile);
+        *hints = std::array::from_fn(|place| (found[place], place));
     }
 
     fn hint_for(&self, destination: IpAddr) -> Option<Self::Hint> {
@@ -66,6 +87,16 @@ impl Tables for Lookup<'_> {
     #[inline]
     fn is_suspect(&self, (hint, _): &Self::Hint, query: &Query) -> bool {
         self.node.is_suspect(hint, query)
+    }
+
+    #[inline]
+    fn may_be_suspect(&self, hints: &[Self::Hint; BURST], places: Places) -> Places {
+        self.node.may_be_suspect(&hints.map(|(hint, _)| hint), places)
+    }
+
+    #[inline]
+    fn may_be_own(&self, addresses: &Addresses, places: Places) -> Places {
+        self.node.may_be_own(addresses, places)
     }
 
     #[inline]

@@ -12,13 +12,10 @@ use zeroize::Zeroize;
 
 pub(crate) type Block = [u8; 16];
 
-/// Every kernel's group size divides this.
-pub(crate) const WIDEST_GROUP: usize = 16;
-
-/// The eleven round keys of AES-128, each twice, to fill the widest register. As numbers they are
+/// The eleven round keys of AES-128, each four times, to fill the widest register. As numbers they are
 /// quicker to wipe than as bytes.
-#[repr(align(32))]
-pub(crate) struct RoundKeys([[u128; 2]; 11]);
+#[repr(align(64))]
+pub(crate) struct RoundKeys([[u128; 4]; 11]);
 
 impl Drop for RoundKeys {
     fn drop(&mut self) {
@@ -32,6 +29,8 @@ pub struct Kernel(Backend);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Backend {
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+    Vaes512(x86::vaes_512::Detected),
     #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     Vaes(x86::vaes::Detected),
     #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
@@ -47,6 +46,8 @@ impl Kernel {
     pub fn available() -> impl Iterator<Item = Self> {
         let backends = [
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            x86::vaes_512::detect().map(Backend::Vaes512),
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             x86::vaes::detect().map(Backend::Vaes),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             x86::aes_ni::detect().map(Backend::AesNi),
@@ -60,9 +61,11 @@ impl Kernel {
         Self::available().next().unwrap_or(Self::PORTABLE)
     }
 
-    /// `vaes`, `aes-ni` or `portable`.
+    /// `vaes-512`, `vaes`, `aes-ni` or `portable`.
     pub fn name(self) -> &'static str {
         match self.0 {
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            Backend::Vaes512(_) => "vaes-512",
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(_) => "vaes",
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
@@ -76,6 +79,8 @@ impl Kernel {
     pub(crate) fn whole_groups(self, len: usize) -> usize {
         match self.0 {
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            Backend::Vaes512(_) => len.next_multiple_of(x86::vaes_512::GROUP),
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(_) => len.next_multiple_of(x86::vaes::GROUP),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::AesNi(_) => len.next_multiple_of(x86::aes_ni::GROUP),
@@ -85,9 +90,11 @@ impl Kernel {
 
     /// For this kernel only: the portable one keeps just the first, which is the key itself.
     pub(crate) fn expand(self, key: &Block) -> RoundKeys {
-        let mut keys = RoundKeys([[0; 2]; 11]);
-        keys.0[0] = [u128::from_ne_bytes(*key); 2];
+        let mut keys = RoundKeys([[0; _]; _]);
+        keys.0[0] = [u128::from_ne_bytes(*key); _];
         match self.0 {
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            Backend::Vaes512(cpu) => cpu.expand(&mut keys),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(cpu) => cpu.expand(&mut keys),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
@@ -102,6 +109,8 @@ impl Kernel {
     pub(crate) fn mac_pairs(self, keys: &RoundKeys, firsts: &mut [Block], seconds: &[Block]) {
         match self.0 {
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            Backend::Vaes512(cpu) => cpu.mac_pairs(keys, firsts, seconds),
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(cpu) => cpu.mac_pairs(keys, firsts, seconds),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::AesNi(cpu) => cpu.mac_pairs(keys, firsts, seconds),
@@ -112,6 +121,8 @@ impl Kernel {
     /// Replaces each of `blocks` with its MAC under its partner in `keys`.
     pub(crate) fn mac_each(self, keys: &[Block], blocks: &mut [Block]) {
         match self.0 {
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+            Backend::Vaes512(cpu) => cpu.mac_each(keys, blocks),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Backend::Vaes(cpu) => cpu.mac_each(keys, blocks),
             #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]

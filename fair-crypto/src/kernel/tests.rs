@@ -9,7 +9,6 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::{Block, Kernel};
-use crate::{ExpandedKey, MacKey};
 
 fn reference(key: &Block, message: &[Block]) -> Block {
     let mac = CbcMac::<Aes128>::new(key.into()).chain_update(message.as_flattened());
@@ -63,22 +62,6 @@ proptest! {
             kernel.mac_each(&seconds, &mut macs);
             for (mac, (block, key)) in macs.iter().zip(&pairs) {
                 prop_assert_eq!(mac, &reference(key, &[*block]), "{:?}", kernel);
-            }
-        }
-    }
-
-    #[test]
-    fn an_expanded_key_does_at_least_the_places_asked_for(
-        key: Block,
-        pairs in vec(any::<(Block, Block)>(), 0..70),
-        places in (0..80_usize, 0..80_usize).prop_map(|(start, end)| start..end),
-    ) {
-        let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.iter().copied().unzip();
-        for kernel in Kernel::available() {
-            let mut macs = firsts.clone();
-            ExpandedKey::new(kernel, &MacKey(key)).mac(&mut macs, &seconds, places.clone());
-            for at in places.clone().filter(|at| *at < pairs.len()) {
-                prop_assert_eq!(macs[at], reference(&key, &[firsts[at], seconds[at]]));
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The AES-NI and VAES kernels: one algorithm, on registers of one block and of two.
+//! The AES-NI and VAES kernels: one algorithm, on registers of one block, of two and of four.
 //!
 //! For ICVs, round keys are computed as they are needed, so a channel's key takes 16 bytes of cache
 //! instead of 176, and every lane can have a key of its own.
@@ -83,7 +83,7 @@ macro_rules! kernel {
             let mut key = round_key(keys, 0);
             for (next, constant) in keys.0[1..].iter_mut().zip(ROUND_CONSTANTS) {
                 key = next_key(key, constant);
-                *next = [u128::from_ne_bytes(store([key; REGISTERS])[0]); 2];
+                *next = [u128::from_ne_bytes(store([key; REGISTERS])[0]); _];
             }
         }
 
@@ -196,7 +196,7 @@ pub(super) mod aes_ni {
     kernel!("aes,ssse3", xmm_reg);
 }
 
-// 256 bits, because every CPU with VAES has that width and many lack AVX-512.
+// Every CPU with VAES has this width, and many lack AVX-512.
 pub(super) mod vaes {
     use core::arch::x86_64::{
         __m256i as Register, _mm256_aesenc_epi128 as round, _mm256_aesenclast_epi128 as last_round,
@@ -206,4 +206,15 @@ pub(super) mod vaes {
 
     cpufeatures::new!(cpu, "vaes", "avx2");
     kernel!("vaes,avx2", ymm_reg);
+}
+
+pub(super) mod vaes_512 {
+    use core::arch::x86_64::{
+        __m512i as Register, _mm512_aesenc_epi128 as round, _mm512_aesenclast_epi128 as last_round,
+        _mm512_bslli_epi128 as shift_bytes, _mm512_set1_epi32 as splat,
+        _mm512_shuffle_epi8 as shuffle, _mm512_xor_si512 as xor,
+    };
+
+    cpufeatures::new!(cpu, "vaes", "avx512f", "avx512bw");
+    kernel!("vaes,avx512f,avx512bw", zmm_reg);
 }

@@ -1,9 +1,7 @@
 //! The declarations of `shim/shim.h`.
 
 use std::ffi::{c_char, c_int, c_void};
-
-#[repr(C)]
-pub(super) struct Mbuf([u8; 0]);
+use std::ptr::NonNull;
 
 #[repr(C)]
 pub(super) struct Mempool([u8; 0]);
@@ -32,15 +30,22 @@ pub(crate) struct Lcore {
     pub(crate) is_main: bool,
 }
 
-/// Owns one DPDK buffer, of which `headroom` bytes lie before `data` and `len` bytes after.
-#[derive(Debug)]
+/// The start of a `struct rte_mbuf`. Copying these fields in and out would cost more than all the
+/// rest of the shim, so shim/packet.c checks their places instead.
 #[repr(C)]
-pub(crate) struct Packet {
-    pub(super) mbuf: *mut Mbuf,
-    pub(super) data: *mut u8,
-    pub(super) len: u16,
-    pub(super) headroom: u16,
+pub(super) struct Mbuf {
+    pub(super) buf_addr: *mut u8,
+    _before_data_off: [u8; 16 - size_of::<*mut u8>()],
+    pub(super) data_off: u16,
+    _before_pkt_len: [u16; 9],
+    pub(super) pkt_len: u32,
+    pub(super) data_len: u16,
 }
+
+/// Owns one DPDK buffer, which is not a chain.
+#[derive(Debug)]
+#[repr(transparent)]
+pub(crate) struct Packet(pub(super) NonNull<Mbuf>);
 
 /// What a port's driver has counted.
 #[derive(Clone, Copy, Debug, Default)]
@@ -78,10 +83,10 @@ unsafe extern "C" {
         pool: *mut *mut Mempool,
     ) -> c_int;
     pub(super) fn fair_buffers_in_use() -> u32;
-    pub(super) fn fair_packet_alloc(pool: *mut Mempool, len: usize, packet: *mut Packet) -> bool;
+    pub(super) fn fair_packet_alloc(pool: *mut Mempool, len: usize) -> Option<Packet>;
     pub(super) fn fair_packet_free(mbuf: *mut Mbuf);
     pub(super) fn fair_receive(port: u16, queue: u16, to: *mut Packet, oversized: *mut u16) -> u16;
-    pub(super) fn fair_send(port: u16, queue: u16, packets: *const Packet, count: u16) -> u16;
+    pub(super) fn fair_send(port: u16, queue: u16, packets: *mut Packet, count: u16) -> u16;
 
     pub(super) fn fair_port_ids(ids: *mut u16, room: u16) -> u16;
     pub(super) fn fair_port_info(port: u16, info: *mut PortInfo) -> c_int;

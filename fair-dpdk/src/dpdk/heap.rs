@@ -12,43 +12,35 @@ unsafe extern "C" {
 
 const MADV_HUGEPAGE: c_int = 14;
 const HUGE_PAGE: usize = 2 << 20;
-const PAGE: usize = 4096;
+/// A table of this size already spans more small pages than the nearest TLB holds.
+const LARGE: usize = 256 << 10;
 
 struct HugeWhenLarge;
 
 #[global_allocator]
 static HEAP: HugeWhenLarge = HugeWhenLarge;
 
+/// Whole huge pages, for a large allocation.
 #[inline]
-fn advised(memory: *mut u8, size: usize) -> *mut u8 {
-    if size >= HUGE_PAGE && !memory.is_null() {
-        let skew = memory.addr() % PAGE;
-        let pages = memory.wrapping_sub(skew).cast();
-        // SAFETY: the pages are mapped, and this advice changes nothing in them.
-        unsafe { madvise(pages, size + skew, MADV_HUGEPAGE) };
-    }
-    memory
+fn widened(layout: Layout) -> Option<Layout> {
+    (layout.size() >= LARGE).then(|| Some(layout.align_to(HUGE_PAGE).ok()?.pad_to_align()))?
 }
 
-// SAFETY: every call goes to the system's allocator as it came.
+// SAFETY: every call goes to the system's allocator, with a layout that depends only on the caller's
+// and is no smaller. The trait's own `alloc_zeroed` and `realloc` go through these two.
 unsafe impl GlobalAlloc for HugeWhenLarge {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are the same.
-        advised(unsafe { System.alloc(layout) }, layout.size())
-    }
-
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: likewise.
-        advised(unsafe { System.alloc_zeroed(layout) }, layout.size())
-    }
-
-    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: likewise.
-        advised(unsafe { System.realloc(memory, layout, size) }, size)
+        let memory = unsafe { System.alloc(widened(layout).unwrap_or(layout)) };
+        if let Some(pages) = widened(layout).filter(|_| !memory.is_null()) {
+            // SAFETY: the pages are mapped, and this advice changes nothing in them.
+            unsafe { madvise(memory.cast(), pages.size(), MADV_HUGEPAGE) };
+        }
+        memory
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: likewise.
-        unsafe { System.dealloc(memory, layout) }
+        // SAFETY: it was allocated with this layout.
+        unsafe { System.dealloc(memory, widened(layout).unwrap_or(layout)) }
     }
 }

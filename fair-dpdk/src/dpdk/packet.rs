@@ -2,7 +2,6 @@
 
 use std::ffi::CString;
 use std::io;
-use std::mem::MaybeUninit;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -19,34 +18,56 @@ pub(crate) type Packets = heapless::Vec<Packet, BURST>;
 // SAFETY: the buffer has one owner, and any thread may return it to its pool.
 unsafe impl Send for Packet {}
 
-impl Frame for Packet {
+impl Packet {
+    /// Where in the buffer the frame starts, and its length. Together they fit DPDK's 16 bits.
     #[inline(always)]
-    fn bytes(&mut self) -> &mut [u8] {
-        // SAFETY: these bytes lie in the buffer, which is mapped memory that only this owns.
-        unsafe { std::slice::from_raw_parts_mut(self.data, self.len.into()) }
+    fn extent(&self) -> (u16, u16) {
+        // SAFETY: the buffer lives, and only this owns it.
+        unsafe { ((*self.0.as_ptr()).data_off, (*self.0.as_ptr()).data_len) }
     }
 
     #[inline(always)]
-    fn grow_front(&mut self, len: usize) -> bool {
-        let fits = len <= self.headroom.into();
+    fn set_extent(&mut self, start: u16, len: u16) {
+        let mbuf = self.0.as_ptr();
+        // SAFETY: likewise.
+        unsafe { ((*mbuf).data_off, (*mbuf).data_len, (*mbuf).pkt_len) = (start, len, len.into()) }
+    }
+}
+
+impl Frame for Packet {
+    #[inline(always)]
+    fn bytes(&mut self) -> &mut [u8] {
+        let (start, len) = self.extent();
+        // SAFETY: these bytes lie in the buffer, which is mapped memory that only this owns.
+        unsafe {
+            std::slice::from_raw_parts_mut(
+                (*self.0.as_ptr()).buf_addr.add(start.into()),
+                len.into(),
+            )
+        }
+    }
+
+    #[inline(always)]
+    fn grow_front(&mut self, by: usize) -> bool {
+        let (start, len) = self.extent();
+        let fits = by <= start.into();
         if fits {
-            // The two add up to no more than a buffer's size, which DPDK keeps in 16 bits.
-            (self.headroom, self.len) = (self.headroom - len as u16, self.len + len as u16);
-            self.data = self.data.wrapping_sub(len);
+            self.set_extent(start - by as u16, len + by as u16);
         }
         fits
     }
 
     #[inline(always)]
-    fn shrink_front(&mut self, len: usize) {
-        let len = len.min(self.len.into());
-        (self.headroom, self.len) = (self.headroom + len as u16, self.len - len as u16);
-        self.data = self.data.wrapping_add(len);
+    fn shrink_front(&mut self, by: usize) {
+        let (start, len) = self.extent();
+        let by = by.min(len.into()) as u16;
+        self.set_extent(start + by, len - by);
     }
 
     #[inline(always)]
-    fn truncate(&mut self, len: usize) {
-        self.len = len.min(self.len.into()) as u16;
+    fn truncate(&mut self, most: usize) {
+        let (start, len) = self.extent();
+        self.set_extent(start, most.min(len.into()) as u16);
     }
 }
 
@@ -54,7 +75,7 @@ impl Drop for Packet {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this is the buffer's owner, and DPDK keeps pools while buffers are out.
-        unsafe { ffi::fair_packet_free(self.mbuf) }
+        unsafe { ffi::fair_packet_free(self.0.as_ptr()) }
     }
 }
 
@@ -84,10 +105,7 @@ impl Pool {
     /// A packet of `len` bytes with stale content, unless the pool is empty or its buffers are
     /// too small.
     pub(crate) fn take(&self, len: usize) -> Option<Packet> {
-        let mut packet = MaybeUninit::uninit();
-        // SAFETY: the pool lives, and the packet is written whenever the result is true.
-        unsafe {
-            ffi::fair_packet_alloc(self.raw, len, packet.as_mut_ptr()).then(|| packet.assume_init())
-        }
+        // SAFETY: the pool lives, and the shim hands over the buffer.
+        unsafe { ffi::fair_packet_alloc(self.raw, len) }
     }
 }

@@ -135,26 +135,31 @@ impl Worker {
         self.core.forward(Burst::new(port, now, frames, fates, counters), &mut self.sink);
         self.sink.evidence.publish();
 
+        // While nothing is queued, priority makes no difference.
         let fates = &self.fates[..count];
-        if let Some(&Fate::Send(exit)) = fates.first()
-            && exit.delay().is_zero()
-            && fates.iter().all(|fate| matches!(fate, Fate::Send(other) if *other == exit))
+        if let Some(&Fate::Send(Exit { port: first, .. })) = fates.first()
+            && fates
+                .iter()
+                .all(|fate| matches!(fate, Fate::Send(it) if it.port == first && !it.is_delayed()))
             && self.sink.made.is_empty()
         {
-            self.outputs[usize::from(exit.port)].bypass(&mut self.packets);
+            self.outputs[usize::from(first)].bypass(&mut self.packets);
         }
-        // What the port did not take has the fate of the first, like all of such a burst.
         if !self.packets.is_empty() {
-            self.dispatch(port, now.steady);
+            self.dispatch(port, count - self.packets.len(), now.steady);
         }
     }
 
-    /// Gives each packet its own fate. New frames take the place of the one that caused them.
-    fn dispatch(&mut self, port: u16, now: Time) {
+    /// Gives each packet but the first `sent` its own fate. New frames take the place of the one that
+    /// caused them.
+    #[inline(never)]
+    fn dispatch(&mut self, port: u16, sent: usize, now: Time) {
         let Self { outputs, probes, to_kernel, counts, .. } = self;
         let mut send = |exit: Exit, packet| outputs[usize::from(exit.port)].push(now, exit, packet);
         let mut made = self.sink.made.drain(..).peekable();
-        for (index, (mut packet, fate)) in self.packets.drain(..).zip(&self.fates).enumerate() {
+        for (index, (mut packet, fate)) in
+            self.packets.drain(..).zip(&self.fates[sent..]).enumerate()
+        {
             match *fate {
                 Fate::Send(exit) => send(exit, packet),
                 Fate::Host(reason) => {

@@ -56,12 +56,21 @@ impl Output {
         }
     }
 
-    #[inline]
-    pub(super) fn push(&mut self, now: Time, exit: Exit, mut packet: Packet) {
+    #[inline(always)]
+    pub(super) fn push(&mut self, now: Time, exit: Exit, packet: Packet) {
+        if !exit.is_delayed() && self.egress.may_bypass() && !self.next.is_full() {
+            drop(self.next.push(packet));
+        } else {
+            self.queue(now, exit, packet);
+        }
+    }
+
+    #[inline(never)]
+    fn queue(&mut self, now: Time, exit: Exit, mut packet: Packet) {
         if self.next.is_full() {
             self.sent += self.transmitter.send(&mut self.next);
         }
-        let pushed = if exit.delay().is_zero() && self.egress.may_bypass() && !self.next.is_full() {
+        let pushed = if !exit.is_delayed() && self.egress.may_bypass() && !self.next.is_full() {
             self.next.push(packet)
         } else {
             self.egress.push(now, exit, packet.bytes().len() as u32, packet)

@@ -41,8 +41,9 @@ impl Sink for BurstSink {
         if self.made.len() == MOST_MADE {
             return None;
         }
-        self.made.push((*made, self.pool.take(made.len)?));
-        self.made.last_mut().map(|(_, packet)| packet.bytes())
+        let at = self.made.partition_point(|(earlier, _)| earlier.cause <= made.cause);
+        self.made.insert(at, (*made, self.pool.take(made.len)?));
+        Some(self.made[at].1.bytes())
     }
 
     fn unresolved(&mut self, link: u16, neighbour: IpAddr) {

@@ -3,7 +3,6 @@
 use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::hint::black_box;
 
 use fair_wire::{Net, Prefix, Tag};
 
@@ -105,31 +104,28 @@ impl Channels {
     #[inline(always)]
     pub(super) fn has_other_origin(&self, ahead: u32, remote: Net) -> bool {
         let is_marker = |found: &(u32, u32)| (*found == OTHER_ORIGIN).then_some(());
-        self.has_other_origins
-            && self.by_remote.find_map(self.first(ahead, remote), is_marker).is_some()
-    }
-
-    #[inline(always)]
-    fn first(&self, ahead: u32, remote: Net) -> u32 {
-        let narrowest = &self.by_remote.narrowest;
-        if narrowest.is_large { ahead } else { narrowest.find_net(remote) }
+        self.has_other_origins && self.by_remote.find_map(ahead, remote, is_marker).is_some()
     }
 
     pub(super) fn local_prefixes(&self) -> impl Iterator<Item = Prefix> {
         self.locals.iter().flatten().copied()
     }
 
-    /// Loads the likeliest channel and state for each of what a search ahead has found.
+    /// Asks for the likeliest channel and state for each of what a search has found.
     #[inline(always)]
-    pub(super) fn warm<B>(&self, states: &[ChannelState<B>], found: &[u32]) {
-        found.iter().for_each(|found| prefetch(self.by_remote.peek(*found)));
-        // Real loads, since prefetches of these did not arrive in time.
-        let mut touched = 0;
-        for (number, state) in found.iter().filter_map(|found| self.by_remote.peek(*found)) {
-            touched ^= self.entries.get(*number as usize).map_or(0, |entry| entry.local.into());
-            touched ^= states.get(*state as usize).map_or(0, ChannelState::touch);
+    pub(super) fn prefetch<B, I: Iterator<Item = u32>>(
+        &self,
+        states: &[ChannelState<B>],
+        found: impl Fn() -> I,
+    ) {
+        if !self.by_remote.narrowest.is_large {
+            return;
         }
-        black_box(touched);
+        found().for_each(|found| prefetch(self.by_remote.peek(found)));
+        for (number, state) in found().filter_map(|found| self.by_remote.peek(found)) {
+            prefetch(self.entries.get(*number as usize));
+            states.get(*state as usize).inspect(|state| state.prefetch());
+        }
     }
 
     #[inline(always)]
@@ -142,7 +138,8 @@ impl Channels {
     ) -> Option<&Channel> {
         let mut default: Option<&Channel> = None;
         let negotiated = self.by_remote.find_map(
-            self.first(ahead, remote),
+            ahead,
+            remote,
             #[inline(always)]
             |(number, _)| {
                 let Entry { channel, local: set } = self.entries.get(*number as usize)?;

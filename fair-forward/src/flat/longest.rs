@@ -1,78 +1,95 @@
-//! Longest-prefix match in both families. IPv6 is cut into ranges, each with one answer.
+//! Longest-prefix match in both families, each of which is cut into ranges with one answer.
 
 use alloc::vec::Vec;
 use core::net::IpAddr;
+use core::ops::RangeInclusive;
 
 use fair_wire::{Net, Version};
 
-use super::radix::{Cut, Radix};
-use super::tree::Tree;
-use super::trie::Trie;
+use super::tree::{Cut, MOST_SLOTS, Tree, UNDECIDED};
 
-/// In place of a value, where the first 64 bits of an address do not decide.
-const SPLIT: u32 = (1 << 31) - 1;
-/// With up to this many prefixes, searching ahead would cost more than it saves.
+/// With up to this many prefixes, a tree stays in the cache.
 const FEW: usize = 32;
 
-/// Maps addresses to values below 2^31 - 1; 0 where no prefix matches.
+/// Maps addresses to values below [`UNDECIDED`]; 0 where no prefix matches.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Longest {
-    /// By the first 64 bits of an address.
-    pub(super) v4: Trie,
-    pub(super) v6: Radix,
-    /// The whole starts of the ranges within each /64 that is [`SPLIT`].
-    fine: Vec<(u128, u32)>,
-    /// Whether it is worth searching ahead.
+    /// IPv4, then IPv6.
+    pub(super) families: [Family; 2],
+    /// Whether it is worth searching a level at a time.
     pub(super) is_large: bool,
+}
+
+/// Addresses start at the top bit.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Family {
+    pub(super) tree: Tree,
+    /// The whole starts of the ranges wherever the tree does not decide.
+    fine: Vec<(u128, u32)>,
+}
+
+/// The number of an address's family, and its bits.
+fn split(address: IpAddr) -> (usize, u128) {
+    match address {
+        IpAddr::V4(v4) => (0, u128::from(v4.to_bits()) << 96),
+        IpAddr::V6(v6) => (1, v6.to_bits()),
+    }
 }
 
 impl Longest {
     /// Takes each prefix's address, length and value. Of equal prefixes the last counts. Bits past
     /// a prefix's length are ignored.
     pub(super) fn new(prefixes: impl IntoIterator<Item = (IpAddr, u8, u32)>) -> Self {
-        let (mut v4, mut v6, mut fine) = (Vec::new(), Vec::new(), Vec::new());
+        let mut sorted = [Vec::new(), Vec::new()];
         for (address, length, value) in prefixes {
-            let value = if value < SPLIT { value } else { 0 };
-            match address {
-                IpAddr::V4(it) => v4.push((it.to_bits(), length, value)),
-                IpAddr::V6(it) => v6.push((it.to_bits(), length, value)),
-            }
+            let (family, bits) = split(address);
+            sorted[family].push((
+                bits,
+                length.min([32, 128][family]),
+                if value < UNDECIDED { value } else { 0 },
+            ));
         }
-        let is_large = v4.len().max(v6.len()) > FEW;
-        let v6 = Radix::new(&coarse(&cuts(v6), &mut fine));
-        Self { v4: Trie::new(v4), v6, fine, is_large }
+        let (is_large, [v4, v6]) = (sorted.iter().any(|it| it.len() > FEW), sorted);
+        // So little of IPv6 is in use that a wider root would spare no level.
+        Self {
+            families: [Family::new(v4, 16..=24, MOST_SLOTS), Family::new(v6, 16..=20, MOST_SLOTS)],
+            is_large,
+        }
     }
 
-    /// `ahead` is what its first 64 bits gave, if they were looked up for a large table.
-    #[inline(always)]
-    pub(super) fn find(&self, ahead: Option<u32>, address: IpAddr) -> u32 {
-        let ahead = ahead.filter(|_| self.is_large);
-        match (address, ahead) {
-            (IpAddr::V4(_), Some(value)) => value,
-            (IpAddr::V4(v4), None) => self.v4.find(u64::from(v4.to_bits()) << 32),
-            (IpAddr::V6(v6), Some(value)) => self.refine(value, v6.to_bits()),
-            (IpAddr::V6(v6), None) => {
-                self.refine(self.v6.find((v6.to_bits() >> 64) as u64), v6.to_bits())
-            }
-        }
+    pub(super) fn find(&self, address: IpAddr) -> u32 {
+        let (family, bits) = split(address);
+        self.families[family].find(bits)
     }
 
     /// For a table with no prefix that is longer than a network.
     #[inline(always)]
     pub(super) fn find_net(&self, net: Net) -> u32 {
-        match net.version() {
-            Version::V4 => self.v4.find(net.bits() << 16),
-            Version::V6 => self.v6.find(net.bits() << 16),
-        }
+        self.families[usize::from(net.version() == Version::V6)].find(u128::from(net.bits()) << 80)
+    }
+}
+
+impl Family {
+    fn new(
+        prefixes: Vec<(u128, u8, u32)>,
+        root_bits: RangeInclusive<u32>,
+        most_slots: usize,
+    ) -> Self {
+        let (cuts, mut fine) = (cuts(prefixes), Vec::new());
+        let tree = Tree::new(&coarse(&cuts, &mut fine), root_bits, most_slots);
+        Self { fine: if tree.is_full { cuts } else { fine }, tree }
     }
 
     #[inline(always)]
-    fn refine(&self, value: u32, address: u128) -> u32 {
-        if value == SPLIT { self.finely(address) } else { value }
+    fn find(&self, address: u128) -> u32 {
+        match self.tree.find((address >> 64) as u64) {
+            UNDECIDED => self.find_finely(address),
+            value => value,
+        }
     }
 
     #[cold]
-    fn finely(&self, address: u128) -> u32 {
+    fn find_finely(&self, address: u128) -> u32 {
         let not_after = &self.fine[..self.fine.partition_point(|(start, _)| *start <= address)];
         not_after.last().map_or(0, |(_, value)| *value)
     }
@@ -99,19 +116,45 @@ fn cuts(mut prefixes: Vec<(u128, u8, u32)>) -> Vec<(u128, u32)> {
     }
 }
 
-/// The cuts by their first 64 bits. Those that need more go to `fine`.
+/// The cuts by their first 64 bits, but for those that change nothing. Those that need more bits go
+/// to `fine`.
 fn coarse(cuts: &[(u128, u32)], fine: &mut Vec<(u128, u32)>) -> Vec<Cut> {
-    let (mut coarse, mut before) = (Vec::new(), 0);
+    let (mut coarse, mut before) = (Vec::<Cut>::new(), 0);
+    let mut add = |key, value| {
+        coarse.pop_if(|(last, _)| *last == key);
+        if coarse.last().map_or(0, |(_, value)| *value) != value {
+            coarse.push((key, value));
+        }
+    };
     for group in cuts.chunk_by(|one, next| one.0 >> 64 == next.0 >> 64) {
         let (start, last) = ((group[0].0 >> 64) as u64, group[group.len() - 1]);
         if last.0 as u64 == 0 {
-            coarse.push((start, last.1));
+            add(start, last.1);
         } else {
-            coarse.push((start, SPLIT));
+            add(start, UNDECIDED);
             fine.extend([(u128::from(start) << 64, before)].iter().chain(group));
-            coarse.extend(start.checked_add(1).map(|after| (after, last.1)));
+            start.checked_add(1).inspect(|after| add(*after, last.1));
         }
         before = last.1;
     }
     coarse
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tree_that_runs_out_of_slots_gives_the_same_answers() {
+        let prefixes = Vec::from_iter(
+            (0..4000).map(|number: u32| (u128::from(number * 7919) << 80, 48, number + 1)),
+        );
+        let [whole, full] =
+            [MOST_SLOTS, 70_000].map(|most| Family::new(prefixes.clone(), 16..=16, most));
+        assert!(full.tree.is_full && !whole.tree.is_full);
+        for (address, _, value) in prefixes {
+            assert_eq!([whole.find(address + 1), full.find(address + 1)], [value; 2]);
+            assert_eq!(full.find(address + (1 << 80)), 0);
+        }
+    }
 }

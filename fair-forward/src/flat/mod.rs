@@ -3,17 +3,15 @@
 //! They are built off the data path and never changed. To change something, build new ones: the
 //! large parts can be shared with the old.
 
-mod ahead;
 mod channels;
+mod filter;
 mod links;
 mod longest;
 mod net_map;
 mod origins;
-mod own;
-mod radix;
 mod routes;
+mod search;
 mod tree;
-mod trie;
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -21,15 +19,19 @@ use core::net::IpAddr;
 
 use fair_crypto::Master;
 use fair_wire::ethernet::Ethernet;
-use fair_wire::{Asn, Net, Prefix, Seconds, Tag};
+use fair_wire::{Asn, Net, Prefix, Seconds, Tag, Version};
 
 pub use self::channels::{Channels, ChannelsBuilder};
+use self::filter::Filter;
 pub use self::links::Links;
+use self::longest::Longest;
 use self::net_map::NetMap;
 pub use self::origins::Announcement;
-use self::own::Own;
 pub use self::routes::{Fib, Routes};
-use crate::{Buckets, Channel, Frame, Link, PathMtus, Query, Route, Tables};
+use self::tree::UNDECIDED;
+use crate::{
+    Addresses, BURST, Buckets, Channel, Link, NextHop, PathMtus, Places, Query, Route, Tables,
+};
 
 /// A source prefix that is suspicious as it arrives from one neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,19 +55,29 @@ pub struct FlatTables {
     pub masters: Vec<Master>,
     /// What the source has learned. Hand it on to the tables that replace these.
     pub path_mtus: Arc<PathMtus>,
-    own: Own,
+    own: Longest,
+    own_filter: Filter<1024>,
     outgoing: Arc<Channels>,
     incoming: Arc<Channels>,
     suspects: NetMap<(Asn, Seconds)>,
+    suspect_filter: alloc::boxed::Box<Filter<4096>>,
 }
 
 /// What [`FlatTables`] finds out ahead about a frame.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Hint {
     route: u32,
     suspect: u32,
     outgoing: u32,
     incoming: u32,
+}
+
+/// Leaves every lookup to be done when it is asked for.
+impl Default for Hint {
+    #[inline]
+    fn default() -> Self {
+        Self { route: UNDECIDED, suspect: UNDECIDED, outgoing: UNDECIDED, incoming: UNDECIDED }
+    }
 }
 
 impl FlatTables {
@@ -78,14 +90,18 @@ impl FlatTables {
     ) {
         let of_channels = outgoing.local_prefixes().chain(incoming.local_prefixes());
         let mut all = Vec::from_iter(own.iter().copied().chain(of_channels));
-        self.own = Own::new(&Vec::from_iter(Prefix::outermost(&mut all)));
+        let all = Vec::from_iter(Prefix::outermost(&mut all));
+        self.own = Longest::new(all.iter().map(|it| (it.first().address(), it.length(), 1)));
+        self.own_filter.set(all);
         (self.outgoing, self.incoming) = (outgoing, incoming);
     }
 
     /// Sets the suspicious sources.
     pub fn set_suspects(&mut self, suspects: impl IntoIterator<Item = Suspect>) {
         let items = suspects.into_iter().map(|it| (it.prefix, (it.neighbour, it.until)));
-        self.suspects = NetMap::new(items.collect());
+        let items = Vec::from_iter(items);
+        self.suspect_filter.set(items.iter().map(|(prefix, _)| *prefix));
+        self.suspects = NetMap::new(items);
     }
 }
 
@@ -98,25 +114,34 @@ impl Tables for FlatTables {
     }
 
     #[inline(always)]
-    fn route(&self, hint: &Hint, destination: IpAddr) -> &Route {
-        self.routes.resolve(Some(hint.route), destination)
+    fn only_link(&self, port: u16) -> Option<&Link> {
+        self.links.only(port)
     }
 
-    #[inline]
-    fn look_ahead(
+    #[inline(always)]
+    fn route(&self, hint: &Hint, destination: IpAddr) -> &Route {
+        self.routes.resolve(hint.route, destination)
+    }
+
+    #[inline(always)]
+    fn next_hop(&self, hint: &Hint) -> Option<&NextHop> {
+        if let Route::Via(hop) = self.routes.target(hint.route)? { Some(hop) } else { None }
+    }
+
+    #[inline(always)]
+    fn look_up(
         &self,
         port: u16,
-        frames: &mut [impl Frame],
-        hints: &mut [Hint],
+        addresses: &Addresses,
+        hints: &mut [Hint; BURST],
         buckets: &Buckets<'_>,
+        meanwhile: impl FnMut(),
     ) {
-        self.search_ahead(port, frames, hints, buckets);
+        self.search(port, addresses, hints, buckets, meanwhile);
     }
 
-    fn hint_for(&self, destination: IpAddr) -> Option<Hint> {
-        let route = self.routes.fib.0.find(None, destination);
-        let outgoing = self.outgoing.by_remote.narrowest.find_net(Net::of(destination));
-        Some(Hint { route, outgoing, ..Hint::default() })
+    fn hint_for(&self, _: IpAddr) -> Option<Hint> {
+        Some(Hint::default())
     }
 
     #[inline(always)]
@@ -131,7 +156,7 @@ impl Tables for FlatTables {
 
     #[inline(always)]
     fn is_own(&self, net: Net) -> bool {
-        self.own.contains(net)
+        self.own_filter.may_hold(net.version(), net.bits() << 16) && self.own.find_net(net) != 0
     }
 
     #[inline(always)]
@@ -139,7 +164,34 @@ impl Tables for FlatTables {
         let holds = |(neighbour, until): &(Asn, Seconds)| {
             (*neighbour == query.neighbour && query.time < *until).then_some(())
         };
-        self.suspects.find_map(hint.suspect, holds).is_some()
+        self.suspects.find_map(hint.suspect, query.source, holds).is_some()
+    }
+
+    #[inline(always)]
+    fn may_be_suspect(&self, hints: &[Hint; BURST], places: Places) -> Places {
+        if self.suspects.is_empty() {
+            Places::NONE
+        } else {
+            places.filter(|at| hints[at].suspect != 0)
+        }
+    }
+
+    #[inline(never)]
+    fn may_be_own(&self, addresses: &Addresses, places: Places) -> Places {
+        let mut likely = Places::NONE;
+        let mut sift = |version, places: Places| {
+            for at in places.iter() {
+                if self.own_filter.may_hold(version, addresses.key(at, 1))
+                    || self.own_filter.may_hold(version, addresses.key(at, 0))
+                {
+                    core::hint::cold_path();
+                    likely.add(at);
+                }
+            }
+        };
+        sift(Version::V4, places & addresses.v4);
+        sift(Version::V6, places & addresses.v6);
+        likely
     }
 
     #[inline(always)]

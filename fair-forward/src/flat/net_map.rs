@@ -2,9 +2,10 @@
 
 use alloc::vec::Vec;
 
-use fair_wire::Prefix;
+use fair_wire::{Net, Prefix};
 
 use super::longest::Longest;
+use super::tree::UNDECIDED;
 
 /// A search finds the narrowest prefix that holds a network. From its entry a chain leads through
 /// all prefixes that cover it.
@@ -117,7 +118,12 @@ impl<T> NetMap<T> {
         self.entries.get((number as usize).wrapping_sub(1))
     }
 
-    /// The value of the entry that a search ahead has found.
+    #[cold]
+    fn search(&self, net: Net) -> u32 {
+        self.narrowest.find_net(net)
+    }
+
+    /// The value of the entry that a search has found.
     #[inline(always)]
     pub(super) fn peek(&self, number: u32) -> Option<&T> {
         self.entry(number).map(|entry| &entry.value)
@@ -127,13 +133,17 @@ impl<T> NetMap<T> {
         self.entries.is_empty()
     }
 
-    /// The first that `pick` takes of the values along the chain from an entry.
+    /// The first that `pick` takes of the values for `net`. `found` is what the search of a burst
+    /// has left in the hint.
     #[inline(always)]
     pub(super) fn find_map<'a, U>(
         &'a self,
-        mut number: u32,
+        found: u32,
+        net: Net,
         mut pick: impl FnMut(&'a T) -> Option<U>,
     ) -> Option<U> {
+        let mut number =
+            if found == UNDECIDED && !self.is_empty() { self.search(net) } else { found };
         while let Some(entry) = self.entry(number) {
             if let Some(picked) = pick(&entry.value) {
                 return Some(picked);

@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::longest::Longest;
+use super::tree::UNDECIDED;
 use crate::{NextHop, Route};
 
 /// Prefixes of any length, each with the number of a target in [`Routes::targets`].
@@ -17,8 +18,6 @@ pub struct Fib(pub(super) Arc<Longest>);
 
 impl Fib {
     /// Takes each prefix's address, length and target. Of equal prefixes the last counts.
-    ///
-    /// Each IPv4 /24 that holds a longer prefix takes 1 kB, and there is room for 8 million such.
     pub fn new(prefixes: impl IntoIterator<Item = (IpAddr, u8, u32)>) -> Self {
         let prefixes = prefixes.into_iter();
         let numbered =
@@ -47,32 +46,37 @@ impl Routes {
 
     /// The route to one address.
     pub fn find(&self, destination: IpAddr) -> &Route {
-        self.resolve(None, destination)
+        self.resolve(UNDECIDED, destination)
+    }
+
+    /// `found` is what the search of a burst has left in the hint.
+    #[inline(always)]
+    pub(super) fn resolve(&self, found: u32, destination: IpAddr) -> &Route {
+        match (self.target(found), destination) {
+            (Some(route @ Route::Via(_)), _) => route,
+            // As numbers, or every caller would keep the address in memory for this call's sake.
+            (_, IpAddr::V4(v4)) => self.resolve_slowly(found, v4.to_bits(), Ipv4Addr::from_bits),
+            (_, IpAddr::V6(v6)) => self.resolve_slowly(found, v6.to_bits(), Ipv6Addr::from_bits),
+        }
     }
 
     #[inline(always)]
-    pub(super) fn resolve(&self, ahead: Option<u32>, destination: IpAddr) -> &Route {
-        match self.targets.get((self.fib.0.find(ahead, destination) as usize).wrapping_sub(1)) {
-            Some(route @ Route::Via(_)) => route,
-            // As numbers, or every caller would keep the address in memory for this call's sake.
-            other => match destination {
-                IpAddr::V4(v4) => self.resolve_slowly(other, v4.to_bits(), Ipv4Addr::from_bits),
-                IpAddr::V6(v6) => self.resolve_slowly(other, v6.to_bits(), Ipv6Addr::from_bits),
-            },
-        }
+    pub(super) fn target(&self, found: u32) -> Option<&Route> {
+        self.targets.get((found as usize).wrapping_sub(1))
     }
 
     #[cold]
     #[inline(never)]
-    fn resolve_slowly<'a, B, A: Into<IpAddr>>(
-        &'a self,
-        target: Option<&'a Route>,
+    fn resolve_slowly<B, A: Into<IpAddr>>(
+        &self,
+        found: u32,
         bits: B,
         address: impl FnOnce(B) -> A,
-    ) -> &'a Route {
-        match target {
+    ) -> &Route {
+        let address = address(bits).into();
+        match self.target(if found == UNDECIDED { self.fib.0.find(address) } else { found }) {
             Some(route @ Route::Unresolved { gateway: None, .. }) => {
-                self.neighbours.get(&address(bits).into()).unwrap_or(route)
+                self.neighbours.get(&address).unwrap_or(route)
             }
             Some(route) => route,
             None => &Route::Unreachable,

@@ -1,60 +1,162 @@
-//! Walking a tree whose nodes are all in one array, for one key or for a burst of them.
+//! A radix tree over the places where a value changes, for the first 64 bits of an address.
+//!
+//! A node takes the more bits at once the more such cuts it has, and a few cuts fit a leaf of one
+//! cache line. Each level is one load. For a full IPv4 table the root takes 24 bits, which makes it
+//! DIR-24-8 (Gupta, Lin and McKeown, 1998).
 
-use crate::BURST;
+use alloc::vec::Vec;
+use core::array::from_fn;
+use core::ops::RangeInclusive;
+
 use crate::simd::prefetch;
 
-/// In a slot that leads to a node and holds no value.
+/// In a slot that leads to a node. Below it are the node's place in blocks, the number of its bits
+/// less one in four bits, and the number of bits that follow those in six.
 pub(super) const NODE: u32 = 1 << 31;
+/// In any other slot that leads to a leaf, with the leaf's number. The rest hold values.
+pub(super) const LEAF: u32 = 1 << 30;
+/// In place of a value, where the tree does not decide.
+pub(super) const UNDECIDED: u32 = LEAF - 1;
 
-/// Maps the first 64 bits of an address to a value below 2^31.
-pub(super) trait Tree {
-    fn slots(&self) -> &[u32];
+const BLOCK: usize = 256;
+const NODE_BITS: RangeInclusive<u32> = 8..=16;
+/// A gigabyte. Past that no node is added.
+pub(super) const MOST_SLOTS: usize = BLOCK << 20;
+/// More would make the tree larger, and hardly any shallower.
+const SLOTS_FOR_EACH_CUT: usize = 8;
+/// A small table gets more, up to about this many on each level, which is a megabyte.
+const FREE_SLOTS: usize = 1 << 18;
+const LEAF_CUTS: usize = 5;
+
+/// A key, and the value from there on.
+pub(super) type Cut = (u64, u32);
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tree {
+    /// The root's, and then the other nodes'.
+    slots: Vec<u32>,
+    /// How many bits of a key follow the root's.
+    shift: u32,
+    leaves: Vec<Leaf>,
+    /// Whether some keys are [`UNDECIDED`] for want of slots.
+    pub(super) is_full: bool,
+}
+
+/// The value before the first cut, and from each on. The last cut is repeated to fill it.
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+struct Leaf {
+    keys: [u64; LEAF_CUTS],
+    values: [u32; LEAF_CUTS + 1],
+}
+
+/// How many slots a tree may have for each cut, and in all.
+#[derive(Clone, Copy)]
+struct Budget {
+    for_each_cut: usize,
+    most_slots: usize,
+}
+
+fn bits_for(slots: usize, range: RangeInclusive<u32>) -> u32 {
+    slots.next_power_of_two().ilog2().clamp(*range.start(), *range.end())
+}
+
+impl Tree {
+    /// `cuts` ascend. The value before them is 0.
+    pub(super) fn new(cuts: &[Cut], root_bits: RangeInclusive<u32>, most_slots: usize) -> Self {
+        let mut tree = Self::default();
+        if !cuts.is_empty() {
+            let bits = bits_for(cuts.len() * SLOTS_FOR_EACH_CUT, root_bits);
+            let for_each_cut = SLOTS_FOR_EACH_CUT.max(FREE_SLOTS / cuts.len());
+            tree.shift = 64 - bits;
+            tree.add_slots(bits, tree.shift, 0, cuts, Budget { for_each_cut, most_slots });
+            tree.slots.shrink_to_fit();
+        }
+        tree
+    }
+
+    /// Adds a node's slots and all below them. `value` holds before the first cut.
+    fn add_slots(&mut self, bits: u32, shift: u32, mut value: u32, cuts: &[Cut], budget: Budget) {
+        let (first, mut filled) = (self.slots.len(), self.slots.len());
+        let last_value = cuts.last().map_or(value, |(_, value)| *value);
+        self.slots.resize(first + BLOCK.max(1 << bits), last_value);
+        for cuts in cuts.chunk_by(|one, next| one.0 >> shift == next.0 >> shift) {
+            let slot = first + (cuts[0].0 >> shift) as usize % (1 << bits);
+            self.slots[filled..slot].fill(value);
+            let (before, inside) = match cuts {
+                [(key, on_edge), inside @ ..] if key.trailing_zeros() >= shift => {
+                    (*on_edge, inside)
+                }
+                _ => (value, cuts),
+            };
+            self.slots[slot] = self.add_below(shift, before, inside, budget);
+            (value, filled) = (cuts[cuts.len() - 1].1, slot + 1);
+        }
+    }
+
+    /// What goes into a slot for the keys that differ in their last `rest` bits, and have `cuts`.
+    fn add_below(&mut self, rest: u32, value: u32, cuts: &[Cut], budget: Budget) -> u32 {
+        if cuts.is_empty() {
+            return value;
+        }
+        if cuts.len() <= LEAF_CUTS {
+            let cut = |at: usize| cuts[at.min(cuts.len() - 1)];
+            let values = from_fn(|at| at.checked_sub(1).map_or(value, |at| cut(at).1));
+            self.leaves.push(Leaf { keys: from_fn(|at| cut(at).0), values });
+            return LEAF | (self.leaves.len() as u32 - 1);
+        }
+        let needed = rest - cuts.iter().fold(0, |all, (key, _)| all | key).trailing_zeros();
+        let (bits, place) =
+            (bits_for(cuts.len() * budget.for_each_cut, NODE_BITS).min(needed), self.slots.len());
+        if place >= budget.most_slots {
+            self.is_full = true;
+            return UNDECIDED;
+        }
+        self.add_slots(bits, rest - bits, value, cuts, budget);
+        NODE | ((place / BLOCK) as u32) << 10 | (bits - 1) << 6 | (rest - bits)
+    }
 
     /// The place of the key's slot in the root.
-    fn in_root(&self, key: u64) -> usize;
+    #[inline(always)]
+    pub(super) fn in_root(&self, key: u64) -> u32 {
+        key.wrapping_shr(self.shift) as u32
+    }
 
     /// The place of the key's slot in the node that `slot` leads to.
-    fn in_node(&self, slot: u32, key: u64) -> usize;
-
-    /// What [`in_node`](Self::in_node) will read.
-    fn header(&self, slot: u32) -> Option<&u32>;
-
     #[inline(always)]
-    fn slot(&self, place: usize) -> u32 {
-        self.slots().get(place).copied().unwrap_or(0)
+    pub(super) fn in_node(slot: u32, key: u64) -> u32 {
+        let mask = (2 << (slot >> 6 & 0x0f)) - 1;
+        ((slot & !NODE) >> 10) * BLOCK as u32 + (key.wrapping_shr(slot) as u32 & mask)
+    }
+
+    /// The key's value in the leaf that `slot` leads to.
+    #[inline(always)]
+    pub(super) fn in_leaf(&self, slot: u32, key: u64) -> u32 {
+        let passed = |leaf: &Leaf| leaf.keys.iter().filter(|cut| **cut <= key).count();
+        self.leaves.get((slot & !LEAF) as usize).map_or(0, |leaf| leaf.values[passed(leaf)])
     }
 
     #[inline(always)]
-    fn find(&self, key: u64) -> u32 {
+    pub(super) fn slot(&self, place: u32) -> u32 {
+        self.slots.get(place as usize).copied().unwrap_or(0)
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_slot(&self, place: u32) {
+        prefetch(self.slots.get(place as usize));
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_leaf(&self, slot: u32) {
+        prefetch(self.leaves.get((slot & !LEAF) as usize));
+    }
+
+    #[inline(always)]
+    pub(super) fn find(&self, key: u64) -> u32 {
         let mut slot = self.slot(self.in_root(key));
         while slot & NODE != 0 {
-            slot = self.slot(self.in_node(slot, key));
+            slot = self.slot(Self::in_node(slot, key));
         }
-        slot
-    }
-
-    /// Finds the keys of some `frames` a level at a time, so that their waits for memory overlap
-    /// and no branch depends on a key.
-    #[inline(never)]
-    fn find_all(&self, keys: &[u64; BURST], frames: &[u8], found: &mut [u32; BURST]) {
-        // For each search that is not done: its frame, and the place of its next slot or its node.
-        let (mut open, mut steps, mut len) = ([0; BURST], [0; BURST], frames.len().min(BURST));
-        for ((open, step), frame) in open.iter_mut().zip(&mut steps).zip(frames) {
-            (*open, *step) = (*frame, self.in_root(keys[usize::from(*frame) % BURST]) as u32);
-            prefetch(self.slots().get(*step as usize));
-        }
-        while len > 0 {
-            for at in 0..core::mem::take(&mut len).min(BURST) {
-                let (frame, slot) = (open[at], self.slot(steps[at] as usize));
-                found[usize::from(frame) % BURST] = slot;
-                prefetch(self.header(slot));
-                (open[len % BURST], steps[len % BURST]) = (frame, slot);
-                len += usize::from(slot & NODE != 0);
-            }
-            for (frame, step) in open.iter().zip(&mut steps).take(len) {
-                *step = self.in_node(*step, keys[usize::from(*frame) % BURST]) as u32;
-                prefetch(self.slots().get(*step as usize));
-            }
-        }
+        if slot & LEAF == 0 { slot } else { self.in_leaf(slot, key) }
     }
 }

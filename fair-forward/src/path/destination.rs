@@ -9,228 +9,248 @@ use fair_proof::{Observation, Record};
 use fair_wire::{HeaderView, IpHeader, Tag};
 
 use super::transit::covered;
-use super::{Packet, Pass, Step};
-use crate::{
-    Channel, DropReason, Exit, Fate, Frame, Link, Query, Route, Sink, Tables, Unaccountable,
-};
+use super::{Packet, Packets, Pass, Step};
+use crate::places::Places;
+use crate::{BURST, Channel, DropReason, Query, Route, Sink, Tables, Unaccountable};
 
-/// A packet on a channel, waiting for its ICV to be computed.
-pub(super) struct Arrival<'a> {
-    record: Record,
-    channel: &'a Channel,
-    /// What is needed to strip and send it, unless that has been done.
-    rest: Option<Rest<'a>>,
-    index: u16,
-    icv: u8,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Rest<'a> {
-    link: &'a Link,
-    route: &'a Route,
-    at: usize,
-    /// Whether it came from another neighbour, or with another nextAS, than its policy's.
-    is_off_path: bool,
-    is_accountable: bool,
+/// What is known of the FAIR packets for this AS. Their records are in the router.
+struct Arrivals<'a> {
+    channels: [Option<&'a Channel>; BURST],
+    icvs: [u8; BURST],
+    /// Those that came from another neighbour, or with another nextAS, than their policy's.
+    off_path: Places,
+    /// Those that no source answers for.
+    unaccountable: Places,
 }
 
 impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
-    /// Takes a FAIR packet for this AS. If it is on a channel, its exit is settled later.
+    /// Takes packets that have a FAIR header, and those that have none.
     #[inline(always)]
-    pub(super) fn arrive(
-        &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        link: &'a Link,
-        route: &'a Route,
-        hint: &T::Hint,
-        query: &Query,
-    ) -> Step<Exit> {
-        let Packet { index, at, ip, .. } = packet;
-        let header = HeaderView::new(packet.bytes(), &ip)?;
-        let fields = covered(&ip, &header, header.time(self.second));
-        let query = Query { time: fields.time, ..*query };
-        let on_path = self.tables.incoming(hint, &query, fields.tag, header.next_as());
-        let found = on_path.or_else(|| self.tables.incoming_off_path(hint, &query, fields.tag));
-        let Some(channel) = found else {
-            return self.strip_off_channel(packet.aside(), route);
-        };
-        let (is_off_path, is_accountable) =
-            (on_path.is_none(), self.is_accountable(channel, &header));
-        let rest = Rest { link, route, at, is_off_path, is_accountable };
-        let queued = self.queue_arrival(channel, &header, &fields, &query, index, Some(rest));
-        queued.map(|()| Exit::on(self.port)).ok_or(DropReason::NoBuffer.into())
-    }
-
-    #[inline(always)]
-    pub(super) fn is_accountable(&self, channel: &Channel, header: &HeaderView<'_>) -> bool {
-        // The destination has chosen to do without marks under these.
-        let needs_marks = channel.tag != Tag::DEFAULT && channel.transits != 0;
-        let has_marks = header.marks().is_some_and(|marks| !marks.is_empty());
-        self.second < channel.served_until && (has_marks || !needs_marks)
-    }
-
-    #[inline(always)]
-    pub(super) fn queue_arrival(
-        &mut self,
-        channel: &'a Channel,
-        header: &HeaderView<'_>,
-        fields: &Fields,
-        query: &Query,
-        index: usize,
-        rest: Option<Rest<'a>>,
-    ) -> Option<()> {
-        let expected = usize::from(channel.transits).min(MAX_TRANSITS);
-        // The source may have preset nextAS, or a transit AS may have joined the path.
-        let surplus = header.marks().filter(|marks| marks.len() > expected && expected != 0);
-        let surplus = surplus.map(|marks| &marks[marks.len().saturating_sub(MAX_TRANSITS)..]);
-        let marks = surplus.unwrap_or(&header.slots()[..expected.min(header.slots().len())]).iter();
-        let record = Record {
-            time: fields.time,
-            sequence: fields.sequence,
-            version: fields.version,
-            length: fields.length,
-            shapes: fields.shapes,
-            source: query.source,
-            destination: query.destination,
-            slots: marks.rfold(0, |slots, mark| slots << 8 | u128::from(*mark)).to_le_bytes(),
-        };
-        self.arrivals
-            .push(Arrival { record, channel, rest, index: index as u16, icv: header.icv() })
-            .ok()?;
-        self.router.checks.push(&channel.key, fields).map(drop)
+    pub(super) fn destination(&mut self, packets: &mut Packets<'_>, fair: Places, plain: Places) {
+        let mut unaccountable = plain;
+        if !fair.is_empty() {
+            let arrivals = &mut Arrivals {
+                channels: [None; _],
+                icvs: [0; _],
+                off_path: Places::NONE,
+                unaccountable,
+            };
+            self.read_all(packets, fair, arrivals);
+            self.router.icvs.compute(self.settings.kernel, fair.end());
+            self.judge_all(fair, arrivals);
+            self.strip_all(packets, fair);
+            unaccountable = arrivals.unaccountable;
+        }
+        if !(fair | plain).is_empty() {
+            self.deliver_all(packets, fair | plain, unaccountable);
+        }
     }
 
     #[inline(never)]
-    pub(super) fn finish_arrivals(&mut self, frames: &mut [impl Frame], fates: &mut [Fate]) {
-        let mut icvs = [0; crate::BURST];
-        let computed = self.router.checks.finish(self.router.settings.kernel);
-        icvs.iter_mut().zip(computed).for_each(|(icv, computed)| *icv = computed);
-        for (place, icv) in icvs.into_iter().enumerate().take(self.arrivals.len()) {
-            let refusal = self.judge(place, icv);
-            if refusal.is_some() || self.arrivals[place].rest.is_some() {
-                self.conclude(place, refusal, frames, fates);
+    fn read_all(&mut self, packets: &mut Packets<'_>, places: Places, arrivals: &mut Arrivals<'a>) {
+        self.each_packet(
+            packets,
+            places,
+            #[inline(always)]
+            |pass, packet| pass.read(packet, arrivals),
+        );
+        self.each_packet(
+            packets,
+            places,
+            #[inline(always)]
+            |pass, packet| pass.find_incoming(packet, arrivals),
+        );
+    }
+
+    /// Keeps what the header says.
+    #[inline(always)]
+    fn read(
+        &mut self,
+        Packet { bytes, index, ip }: Packet<'_>,
+        arrivals: &mut Arrivals<'a>,
+    ) -> Step<()> {
+        let Observation { tag, record, .. } = &mut self.router.observations[index];
+        [record.source, record.destination] = ip.nets();
+        let header = HeaderView::new(bytes, &ip)?;
+        let fields = covered(&ip, &header, self.second);
+        Fields {
+            version: record.version,
+            length: record.length,
+            time: record.time,
+            sequence: record.sequence,
+            tag: *tag,
+            shapes: record.shapes,
+        } = fields;
+        arrivals.icvs[index] = header.icv();
+        self.router.icvs.put_fields(index, &fields);
+        Ok(())
+    }
+
+    /// Finds the packet's channel, which says how many marks to keep.
+    #[inline(always)]
+    fn find_incoming(
+        &mut self,
+        Packet { bytes, index, ip }: Packet<'_>,
+        arrivals: &mut Arrivals<'a>,
+    ) -> Step<()> {
+        let neighbour = self.neighbour(index);
+        let (header, hint) = (HeaderView::new(bytes, &ip)?, &self.hints[index]);
+        let Observation { source: peer, tag, record, .. } = &mut self.router.observations[index];
+        let Record { source, destination, time, .. } = *record;
+        let query = Query { source, destination, neighbour, time };
+        let channel = self.tables.incoming(hint, &query, *tag, header.next_as()).or_else(|| {
+            arrivals.off_path.add(index);
+            self.tables.incoming_off_path(hint, &{ query }, *tag)
+        });
+        let Some(channel) = channel else {
+            arrivals.unaccountable.add(index);
+            return Ok(());
+        };
+        (arrivals.channels[index], *peer, *tag) = (Some(channel), channel.peer, channel.tag);
+        self.router.icvs.put_key(index, &channel.key);
+
+        let (marks, expected) =
+            (header.marks().map_or(0, <[_]>::len), usize::from(channel.transits));
+        // The destination has chosen to do without marks under these.
+        let lacks_marks = marks == 0 && channel.tag != Tag::DEFAULT && expected != 0;
+        if lacks_marks || self.second >= channel.served_until {
+            arrivals.unaccountable.add(index);
+        }
+        // With more, the source may have preset nextAS, or a transit AS may have joined the path.
+        let expected = expected.min(MAX_TRANSITS);
+        let kept = if marks > expected && expected != 0 {
+            marks
+        } else {
+            expected.min(header.slots().len())
+        };
+        record.slots = last_slots(bytes, ip.header_len() + HeaderView::SLOTS_AT + kept, kept);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn judge_all(&mut self, places: Places, arrivals: &Arrivals<'a>) {
+        // In a loop of its own, since copying a record right after a store to it would stall.
+        for index in places.iter() {
+            self.router.observations[index].icv_ok =
+                arrivals.icvs[index] == self.router.icvs.icv(index);
+        }
+        for index in places.iter() {
+            if let Some(channel) = arrivals.channels[index]
+                && let Err(reason) = self.judge(index, channel, arrivals.off_path.contains(index))
+                && let Err(exception) = self.refuse(reason)
+            {
+                self.sorted.set_aside(index, exception);
             }
         }
     }
 
-    /// Records an arrival, and gives the reason to refuse it, if there is one.
+    /// Records a packet, and gives the reason to refuse it, if there is one.
     #[inline(always)]
-    fn judge(&mut self, place: usize, icv: u8) -> Option<DropReason> {
-        let Arrival { ref record, channel, icv: carried, ref rest, .. } = self.arrivals[place];
-        let (icv_ok, is_off_path) =
-            (icv == carried, rest.as_ref().is_some_and(|it| it.is_off_path));
+    fn judge(
+        &mut self,
+        index: usize,
+        channel: &Channel,
+        is_off_path: bool,
+    ) -> Result<(), DropReason> {
+        let observation = &self.router.observations[index];
         // Before any check, or a source could flood with packets that fail one and leave no trace.
         if channel.tag != Tag::DEFAULT {
-            self.sink.record(&Observation::new(channel.peer, channel.tag, icv_ok, *record));
+            self.sink.record(observation);
             self.counters.recorded += 1;
             self.counters.off_path += u64::from(is_off_path);
         }
-        let Some(state) = self.buckets.incoming.get_mut(channel.state as usize) else {
-            return Some(DropReason::NoBuffer);
-        };
-        let size = record.size() as u32;
+        let state =
+            self.buckets.incoming.get_mut(channel.state as usize).ok_or(DropReason::NoBuffer)?;
+        let (record, size) = (&observation.record, observation.record.size() as u32);
         let refusal = if !record.time.is_fresh(self.second) {
-            Some(DropReason::Stale)
-        } else if !icv_ok {
-            Some(DropReason::BadIcv)
+            DropReason::Stale
+        } else if !observation.icv_ok {
+            DropReason::BadIcv
         } else if record.shapes.intersects(channel.forbidden) {
-            Some(DropReason::ForbiddenShape)
+            DropReason::ForbiddenShape
         } else if !state.admit(is_off_path, self.now.steady, size) {
-            Some(DropReason::Policed)
+            DropReason::Policed
         } else {
-            None
+            state.traffic.pass(size as usize);
+            return Ok(());
         };
-        match refusal {
-            None => state.traffic.pass(size as usize),
-            Some(_) => state.traffic.refused += 1,
-        }
-        refusal
+        state.traffic.refused += 1;
+        Err(refusal)
     }
 
     #[inline(never)]
-    fn conclude(
-        &mut self,
-        place: usize,
-        refusal: Option<DropReason>,
-        frames: &mut [impl Frame],
-        fates: &mut [Fate],
-    ) {
-        let Arrival { rest, index, .. } = self.arrivals[place];
-        let (index, passed) =
-            (usize::from(index), refusal.map_or(Ok(()), |reason| self.refuse(reason)));
-        let step = match (passed, rest) {
-            (Err(fate), _) => Err(fate),
-            (Ok(()), Some(rest)) => self.strip_on_channel(&mut frames[index], index, rest),
-            (Ok(()), None) => return,
-        };
-        fates[index] = self.settle(step);
-    }
-
-    fn strip_on_channel(
-        &mut self,
-        frame: &mut impl Frame,
-        index: usize,
-        rest: Rest<'_>,
-    ) -> Step<Exit> {
-        let Rest { link, route, at, is_accountable, .. } = rest;
-        let ip = IpHeader::parse(frame.bytes().get(at..).unwrap_or_default(), usize::MAX)?;
-        let mut packet = Packet { frame, index, at, ip, link };
-        strip(&mut packet)?;
-        if !is_accountable {
-            return self.off_channel(packet, route);
-        }
-        self.unwrap_error(&mut packet)?;
-        self.deliver(packet, route, false)
+    fn strip_all(&mut self, packets: &mut Packets<'_>, places: Places) {
+        self.each(
+            places,
+            #[inline(always)]
+            |pass, index, layout| {
+                let Packet { bytes, ip, .. } =
+                    Packet::new(core::mem::take(&mut packets[index]), index, layout)?;
+                let removed = fair_wire::strip(bytes, &ip)?;
+                packets[index] = bytes.get_mut(removed..).unwrap_or_default();
+                pass.sorted.starts[index] += removed as u32;
+                // A Hop-by-Hop header or a fragment can come to light.
+                if !IpHeader::is_fixed(ip.version(), packets[index]) {
+                    pass.sorted.irregular.add(index);
+                }
+                Ok(())
+            },
+        );
     }
 
     #[inline(never)]
-    fn strip_off_channel(
-        &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        route: &Route,
-    ) -> Step<Exit> {
-        strip(&mut packet)?;
-        self.off_channel(packet, route)
+    fn deliver_all(&mut self, packets: &mut Packets<'_>, places: Places, unaccountable: Places) {
+        let choice = self.settings.unaccountable;
+        let unaccountable =
+            if choice == Unaccountable::Forward { Places::NONE } else { unaccountable };
+        let (mut held, mut sizes) = (Places::NONE, [0; BURST]);
+        self.each_packet(
+            packets,
+            places,
+            #[inline(always)]
+            |pass, mut packet| {
+                // Path MTU discovery and BGP must work whatever the choice.
+                let is_exempt = pass.unwrap_error(&mut packet)?
+                    || !unaccountable.contains(packet.index)
+                    || matches!(pass.route(&packet), Route::Host)
+                    || pass.admits_too_big(&packet);
+                if !is_exempt && choice == Unaccountable::Drop {
+                    pass.refuse(DropReason::Unaccountable)?;
+                } else if !is_exempt {
+                    held.add(packet.index);
+                    sizes[packet.index] = packet.ip.size() as u32;
+                }
+                pass.clamp_arriving(&mut packet);
+                Ok(())
+            },
+        );
+        self.find_hops(packets, places);
+        for index in self.sorted.left_of(held).iter() {
+            if let Err(exception) = self.hold_back(index, sizes[index]) {
+                self.sorted.set_aside(index, exception);
+            }
+        }
     }
 
-    /// Takes a packet for this AS that nobody answers for.
+    /// Limits or deprioritises a packet that nobody answers for.
     #[inline(always)]
-    pub(super) fn off_channel(
-        &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        route: &Route,
-    ) -> Step<Exit> {
-        // Path MTU discovery and BGP must work whatever the choice.
-        let is_exempt = self.unwrap_error(&mut packet)?
-            || self.router.settings.unaccountable == Unaccountable::Forward
-            || matches!(route, Route::Host)
-            || self.admits_too_big(packet.aside());
-        let yields =
-            !is_exempt && self.router.settings.unaccountable == Unaccountable::Deprioritise;
-        let limiter = &mut self.router.limiters.unaccountable;
-        if !is_exempt && !yields && !limiter.admit(self.now.steady, packet.ip.size() as u32) {
+    fn hold_back(&mut self, index: usize, size: u32) -> Step<()> {
+        if self.settings.unaccountable == Unaccountable::Deprioritise {
+            let (yields, exit) = (!self.settings.observe_only, self.exit(index)?);
+            (exit.low_priority, exit.keeps_share) = (yields, yields);
+        } else if !self.router.limiters.unaccountable.admit(self.now.steady, size) {
             self.refuse(DropReason::Unaccountable)?;
         }
-        self.deliver(packet, route, yields && !self.router.settings.observe_only)
-    }
-
-    #[inline(always)]
-    fn deliver(
-        &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        route: &Route,
-        yields: bool,
-    ) -> Step<Exit> {
-        self.clamp_arriving(&mut packet);
-        let hop = self.next_hop(&mut packet, route)?;
-        let exit = Exit { low_priority: yields, keeps_share: yields, ..Exit::on(hop.port) };
-        self.send(&mut packet, hop, exit)
+        Ok(())
     }
 }
 
+/// The `count` slots before `end`, or as many of the last as a record holds, and then zeros.
 #[inline(always)]
-fn strip(packet: &mut Packet<'_, impl Frame>) -> Step<()> {
-    let ip = packet.ip;
-    packet.at += fair_wire::strip(packet.bytes(), &ip)?;
-    packet.reparse()
+fn last_slots(packet: &[u8], end: usize, count: usize) -> [u8; MAX_TRANSITS] {
+    // The headers before them are longer than that, so one load does for any count.
+    let last = packet.get(..end).and_then(<[_]>::last_chunk).copied().unwrap_or_default();
+    u128::from_le_bytes(last)
+        .unbounded_shr(8 * MAX_TRANSITS.saturating_sub(count) as u32)
+        .to_le_bytes()
 }

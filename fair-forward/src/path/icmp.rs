@@ -2,35 +2,29 @@
 
 use core::net::IpAddr;
 
-use fair_wire::Version;
 use fair_wire::ethernet::Ethernet;
 use fair_wire::icmp::{self, MAX_ERROR_LEN, Problem, QuotedStamp};
+use fair_wire::{IpHeader, Version};
 
 use super::{Packet, Pass, Step};
-use crate::{DropReason, Exit, Fate, Frame, GeneratedFrame, Route, Sink, Tables};
+use crate::{DropReason, Exit, GeneratedFrame, Route, Sink, Tables};
 
 impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
-    /// Drops a packet, and tells its sender why if that is allowed.
-    #[cold]
-    pub(super) fn bounce(
+    /// Tells a packet's sender why it is dropped, if that is allowed. The error goes back the way
+    /// that the packet came, which needs no route and no neighbour.
+    pub(super) fn answer(
         &mut self,
-        packet: Packet<'_, impl Frame>,
+        header: &[u8],
+        packet: &Packet<'_>,
         problem: Problem,
-        reason: DropReason,
-    ) -> Fate {
-        self.answer(packet, problem);
-        reason.into()
-    }
-
-    /// The error goes back the way that the packet came, which needs no route and no neighbour.
-    fn answer(&mut self, mut packet: Packet<'_, impl Frame>, problem: Problem) -> Option<()> {
-        let Packet { index, ip, link, .. } = packet;
+    ) -> Option<()> {
+        let (index, ip, link) = (packet.index, packet.ip, self.sorted.links[packet.index]);
         let from: IpAddr = match ip.version() {
             Version::V4 => link.ipv4?.into(),
             Version::V6 => link.ipv6?.into(),
         };
-        let ethernet = Ethernet::parse(packet.frame.bytes()).ok()?;
-        if !icmp::may_answer(packet.bytes(), &ip, self.router.settings.protocol)
+        let ethernet = Ethernet::parse(header).ok()?;
+        if !icmp::may_answer(packet.bytes, &ip, self.settings.protocol)
             || ethernet.source.is_group()
             || ethernet.destination.is_group()
             || self.is_for_router(ip.source())
@@ -39,12 +33,12 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             return None;
         }
         let mut error = [0; MAX_ERROR_LEN];
-        let len = icmp::write_error(&mut error, problem, from, packet.bytes(), &ip)?;
+        let len = icmp::write_error(&mut error, problem, from, packet.bytes, &ip)?;
 
         let (at, exit) = (ethernet.header_len, Exit::on(self.port));
         let frame = self.make(GeneratedFrame { cause: index, len: at + len, cut: 0, exit }).ok()?;
         // The tags go back as they came, whatever their types and priorities.
-        frame[..at].copy_from_slice(packet.frame.bytes().get(..at)?);
+        frame[..at].copy_from_slice(header.get(..at)?);
         frame[..12].copy_from_slice([ethernet.source.0, link.mac.0].as_flattened());
         frame[at..].copy_from_slice(&error[..len]);
         Some(())
@@ -59,43 +53,40 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     /// Whether the packet is a Too Big for a host, and within the rate of returning errors. One
     /// from beyond the destination's router quotes no FAIR header.
     #[inline(always)]
-    pub(super) fn admits_too_big(&mut self, mut packet: Packet<'_, impl Frame>) -> bool {
+    pub(super) fn admits_too_big(&mut self, packet: &Packet<'_>) -> bool {
         let ip = packet.ip;
         ip.protocol() == icmp::protocol(ip.version())
             && ip.size() <= MAX_ERROR_LEN
-            && icmp::is_too_big(packet.bytes(), &ip)
+            && icmp::is_too_big(packet.bytes, &ip)
             && self.router.limiters.icmp_rewritten.admit(self.now.steady, 1)
     }
 
     /// If the packet is an ICMP error about a FAIR packet, makes it one about what the host sent.
     #[inline(always)]
-    pub(super) fn unwrap_error(&mut self, packet: &mut Packet<'_, impl Frame>) -> Step<bool> {
-        let is_icmp = packet.ip.protocol() == icmp::protocol(packet.ip.version());
-        let is_unwrapped = is_icmp && self.unwrap_quote(packet.aside())?;
-        if is_unwrapped {
-            packet.reparse()?;
-        }
-        Ok(is_unwrapped)
+    pub(super) fn unwrap_error(&mut self, packet: &mut Packet<'_>) -> Step<bool> {
+        Ok(packet.ip.protocol() == icmp::protocol(packet.ip.version())
+            && self.unwrap_quote(packet.bytes, packet.index)?)
     }
 
     #[cold]
-    fn unwrap_quote(&mut self, mut packet: Packet<'_, impl Frame>) -> Step<bool> {
-        let (ip, protocol) = (packet.ip, self.router.settings.protocol);
-        let Some(quoted) = icmp::quoted_fair_packet(packet.bytes(), &ip, protocol) else {
+    fn unwrap_quote(&mut self, packet: &mut [u8], index: usize) -> Step<bool> {
+        let (ip, protocol) = (IpHeader::parse(packet, usize::MAX)?, self.settings.protocol);
+        let Some(quoted) = icmp::quoted_fair_packet(packet, &ip, protocol) else {
             return Ok(false);
         };
         if !self.router.limiters.icmp_rewritten.admit(self.now.steady, 1) {
             return Err(DropReason::IcmpRate.into());
         }
-        let stamp = QuotedStamp::read(packet.bytes(), &ip, &quoted, self.second);
-        let size = icmp::unwrap_quote(packet.bytes(), &ip, &quoted)?;
+        let stamp = QuotedStamp::read(packet, &ip, &quoted, self.second);
+        let size = icmp::unwrap_quote(packet, &ip, &quoted)?;
+        self.sorted.ends[index] = self.sorted.starts[index] + size as u32;
+        self.sorted.padded.add(index);
         if let Some(stamp) = &stamp {
             self.learn_mtu(&quoted, stamp);
         }
         if !stamp.is_some_and(|stamp| stamp.is_for_host) {
             return Err(DropReason::IcmpNotForHost.into());
         }
-        packet.frame.truncate(packet.at + size);
         Ok(true)
     }
 }

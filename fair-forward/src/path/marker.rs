@@ -1,45 +1,44 @@
 //! The marks of one burst.
 
+use core::hint::cold_path;
+
 use fair_crypto::{
-    ExpandedKey, Fields, KEY_PERIOD, Kernel, MacKey, MarkBatch, Master, Nonces, Origin,
+    ExpandedKey, Fields, KEY_PERIOD, Kernel, MarkBatch, Master, Nonces, Origin, layout,
 };
 use fair_wire::{CLOCK_TOLERANCE, Period, Seconds};
 
-use super::{PendingMac, fill};
-use crate::{BURST, Frame};
-
-/// Marks under one key.
-struct Queue {
-    batch: MarkBatch,
-    pending: [PendingMac; BURST],
-    key: Option<MacKey>,
-}
+use crate::simd::{self, Lanes, Task};
+use crate::{BURST, Places};
 
 /// A packet's own time picks its key, and fresh times straddle at most one change of key.
 pub(crate) struct Marker {
-    /// For times before the change, and from it on.
-    queues: [Queue; 2],
-    change: Seconds,
-    /// What the keys were derived for.
-    basis: Option<(Seconds, Kernel)>,
-    /// The key for now, and the fresh seconds that it is for.
-    current: Option<(ExpandedKey, Period)>,
+    /// For the packets that the scan has read. They all have now's key.
+    pub(super) scanned: MarkBatch,
+    /// For the others, under now's key and under the other, and the packets in each.
+    others: [(MarkBatch, Places); 2],
+    pub(super) nonces: [u8; BURST],
+    pub(super) marks: [u32; BURST],
+    /// The fresh seconds that have now's key.
+    pub(super) usual: Period,
+    /// Both keys once they are needed, and what they are for.
+    keys: [Option<ExpandedKey>; 2],
+    now: Seconds,
+    kernel: Kernel,
     generator: Nonces,
-    nonces: [u8; BURST],
-    are_nonces_spent: bool,
 }
 
 impl Marker {
     pub(crate) fn new(seed: [u8; 16]) -> Self {
-        let pending = [PendingMac::default(); BURST];
         Self {
-            queues: [(); 2].map(|()| Queue { batch: MarkBatch::new(), pending, key: None }),
-            change: Seconds(0),
-            basis: None,
-            current: None,
-            generator: Nonces::new(seed),
+            scanned: MarkBatch::new(),
+            others: [const { (MarkBatch::new(), Places::NONE) }; 2],
             nonces: [0; BURST],
-            are_nonces_spent: true,
+            marks: [0; BURST],
+            usual: Period::default(),
+            keys: [None, None],
+            now: Seconds(0),
+            kernel: Kernel::PORTABLE,
+            generator: Nonces::new(seed),
         }
     }
 
@@ -50,101 +49,79 @@ impl Marker {
 
     #[inline(always)]
     pub(super) fn begin(&mut self, now: Seconds, kernel: Kernel) {
-        if self.basis != Some((now, kernel)) {
-            self.forget_keys(now, kernel);
+        // Deriving the keys every second costs nothing, and picks up new masters unasked.
+        if (self.now, self.kernel) != (now, kernel) || self.usual.seconds() == 0 {
+            cold_path();
+            let fresh =
+                Period { start: now.minus(CLOCK_TOLERANCE), end: now.plus(CLOCK_TOLERANCE + 1) };
+            let of_key = Period::starting(now.minus(now.0 % KEY_PERIOD), KEY_PERIOD);
+            self.usual = fresh.overlap(of_key).unwrap_or_default();
+            (self.now, self.kernel, self.keys) = (now, kernel, [None, None]);
         }
-        if self.are_nonces_spent {
-            (self.nonces, self.are_nonces_spent) = (self.generator.draw(kernel), false);
-        }
+        self.nonces = self.generator.draw(kernel);
     }
 
-    /// Deriving the keys every second costs nothing, and picks up new masters unasked.
-    #[cold]
-    fn forget_keys(&mut self, now: Seconds, kernel: Kernel) {
-        let latest = now.plus(CLOCK_TOLERANCE);
-        self.change = latest.minus(latest.0 % KEY_PERIOD);
-        (self.basis, self.current) = (Some((now, kernel)), None);
-        self.queues.iter_mut().for_each(|queue| queue.key = None);
-    }
-
-    /// Queues the mark of a fresh packet.
-    #[inline(always)]
-    pub(super) fn push(&mut self, origin: &Origin, fields: &Fields, pending: PendingMac) {
-        let nonce = self.nonces[usize::from(pending.index) % BURST];
-        let queue = &mut self.queues[usize::from(fields.time >= self.change)];
-        if let Some(place) = queue.batch.push(origin, fields, nonce) {
-            queue.pending[place] = pending;
-        }
-    }
-
-    /// The key for now, the fresh seconds that it is for, and a nonce for each frame.
+    /// Computes the marks that the scan has laid out. Gives `places`, or none if there is no key.
     #[inline]
-    pub(super) fn current(
-        &mut self,
-        masters: &[Master],
-    ) -> Option<(&ExpandedKey, Period, &[u8; BURST])> {
-        if self.current.is_none() {
-            self.expand(masters);
+    pub(super) fn finish_scanned(&mut self, masters: &[Master], places: Places) -> Places {
+        if places.is_empty() || masters.is_empty() {
+            return Places::NONE;
         }
-        let (key, seconds) = self.current.as_ref().filter(|_| !masters.is_empty())?;
-        Some((key, *seconds, &self.nonces))
-    }
-
-    #[cold]
-    fn expand(&mut self, masters: &[Master]) {
-        let Some((now, kernel)) = self.basis else { return };
-        let (start, end) = (now.minus(CLOCK_TOLERANCE), now.plus(CLOCK_TOLERANCE + 1));
-        // A survey has one value for the time's upper 16 bits, so it gets now's.
-        let start = start.max(Seconds(now.0 & !0xffff));
-        let seconds = match now >= self.change {
-            false => Period { start, end: self.change },
-            true => Period { start: start.max(self.change), end },
+        let Some(key) = derived(&mut self.keys[0], masters, self.now, self.kernel) else {
+            return Places::NONE;
         };
-        let key = derived(&mut self.queues[usize::from(now >= self.change)].key, masters, now);
-        self.current = key.map(|key| (ExpandedKey::new(kernel, key), seconds));
+        self.scanned.compute(key, places.end());
+        simd::run(self.kernel, places, self);
+        places
     }
 
-    /// Makes the next burst get new nonces.
-    #[inline]
-    pub(super) fn spend_nonces(&mut self) {
-        self.are_nonces_spent = true;
-    }
-
+    /// Queues the mark of any other packet that is fresh.
     #[inline(always)]
-    pub(super) fn is_empty(&self) -> bool {
-        self.queues.iter().all(|queue| queue.batch.is_empty())
+    pub(super) fn add(&mut self, index: usize, origin: &Origin, fields: &Fields) {
+        let (batch, places) = &mut self.others[usize::from(!self.usual.contains(fields.time))];
+        batch.put(index, origin, fields, self.nonces[index]);
+        places.add(index);
     }
 
-    /// Writes the queued marks, and returns their number.
-    #[inline]
-    pub(super) fn finish(
-        &mut self,
-        frames: &mut [impl Frame],
-        masters: &[Master],
-        kernel: Kernel,
-    ) -> u64 {
-        let mut marked = 0;
-        for (queue, time) in self.queues.iter_mut().zip([self.change.minus(1), self.change]) {
-            if queue.batch.is_empty() {
-                continue;
-            }
-            self.are_nonces_spent = true;
-            if let Some(key) = derived(&mut queue.key, masters, time) {
-                marked += fill(frames, &queue.pending, queue.batch.finish(kernel, key));
+    /// Computes those, and gives their packets.
+    pub(super) fn finish_others(&mut self, masters: &[Master]) -> Places {
+        let (Period { start, end }, mut marked) = (self.usual, Places::NONE);
+        let times =
+            [self.now, if start > self.now.minus(CLOCK_TOLERANCE) { start.minus(1) } else { end }];
+        for (((batch, places), key), time) in self.others.iter_mut().zip(&mut self.keys).zip(times)
+        {
+            let places = core::mem::take(places);
+            if !places.is_empty()
+                && let Some(key) = derived(key, masters, time, self.kernel)
+            {
+                batch.compute(key, places.end());
+                places.iter().for_each(|index| self.marks[index] = batch.slot(index).into());
+                marked |= places;
             }
         }
         marked
     }
 }
 
+/// Reads the scanned packets' marks off their MACs.
+impl Task for Marker {
+    #[inline(always)]
+    fn run<W: Lanes>(&mut self, at: usize) {
+        let [mac, ..] = W::load_rows(self.scanned.blocks().0, at);
+        layout::slot(W::load_bytes(&self.nonces, at), mac).store(&mut self.marks, at);
+    }
+}
+
 #[inline]
 fn derived<'k>(
-    key: &'k mut Option<MacKey>,
+    key: &'k mut Option<ExpandedKey>,
     masters: &[Master],
     time: Seconds,
-) -> Option<&'k MacKey> {
+    kernel: Kernel,
+) -> Option<&'k ExpandedKey> {
     if key.is_none() {
-        *key = Master::in_force(masters, time).map(|master| master.mark_key(time));
+        *key = Master::in_force(masters, time)
+            .map(|master| ExpandedKey::new(kernel, &master.mark_key(time)));
     }
-    key.as_ref().filter(|_| !masters.is_empty())
+    key.as_ref()
 }

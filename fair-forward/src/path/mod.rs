@@ -1,102 +1,63 @@
-//! One pass over a burst.
+//! One pass over a burst, in stages. Each stage is a short loop over the frames that need it.
 //!
-//! Each frame is parsed, routed and taken through its role in one straight run, which is inlined
-//! once for each IP version; what is rare is in `#[cold]` functions. MACs are only queued on the
-//! way, and computed side by side at the end. Ordinary packets take other, shorter ways
-//! to the same result, in `express`.
+//! 1. `parse` finds each frame's link and IP version.
+//! 2. The tables look up all addresses together. While they wait for memory, `check` goes through
+//!    the IP headers and sorts the packets by role.
+//! 3. `source`, `transit` and `destination` decide what becomes of each packet. Their MACs are
+//!    queued, and computed side by side.
+//! 4. `output` writes what is left to write, and the Ethernet header.
+//! 5. `exception` takes the packets that any stage has set aside: to drop, for the host, for an ICMP
+//!    error or for fragmenting.
+//!
+//! Frames keep their places in the burst, and tokens are spent in the order of arrival. So the
+//! order of a flow is kept, and neither IP version is favoured.
 
+mod check;
 mod destination;
-mod express;
+mod exception;
 mod icmp;
 mod marker;
 mod mtu;
 mod output;
-mod scope;
+mod parse;
+mod pieces;
+mod scan;
+mod sorted;
 mod source;
 mod suspicion;
 mod transit;
 mod wrapping;
 
-use fair_tb::Now;
-use fair_wire::ethernet::{Carried, Ethernet};
-use fair_wire::{Asn, IpHeader, Seconds, Version};
+use core::hint::cold_path;
 
-use self::destination::Arrival;
-pub(crate) use self::express::Survey;
+use fair_tb::Now;
+use fair_wire::ethernet::Mac;
+use fair_wire::{Asn, Seconds};
+
+use self::check::Roles;
+use self::exception::Exception;
 pub(crate) use self::marker::Marker;
+pub use self::scan::Addresses;
+pub(crate) use self::scan::Heads;
+use self::scan::Scan;
+use self::sorted::{Layout, Packet, Packets, Sorted};
 pub(crate) use self::wrapping::Wrapping;
+use crate::places::Places;
 use crate::{
-    BURST, Buckets, Burst, Counters, DropReason, Exit, Fate, Frame, HostReason, Link, Query, Route,
-    Router, Side, Sink, Tables,
+    BURST, Buckets, Burst, Counters, DropReason, Fate, Frame, Link, NextHop, Query, Route, Router,
+    Settings, Side, Sink, Tables,
 };
 
-/// After this many frames that are not for the express lane, the rest are not expected to be.
-const EXPRESS_TRIES: usize = 4;
+/// Goes on with a value, or takes the packet out of the stages.
+type Step<T> = Result<T, Exception>;
 
-/// Goes on with a value, or ends the frame's way with another fate than being sent.
-type Step<T> = Result<T, Fate>;
+/// These fill the places of frames that have neither.
+static NO_LINK: Link = Link::new(Side::Stranger, Mac([0; 6]));
+static NO_HOP: NextHop = NextHop::new(0, fair_wire::ethernet::Framing::BLANK, 0, Side::Stranger);
 
-/// A frame that holds a checked IP packet.
-struct Packet<'p, F> {
-    frame: &'p mut F,
-    /// Its place in the burst.
-    index: usize,
-    /// Where the IP packet starts. The Ethernet header stays as it came until the frame is sent.
-    at: usize,
-    ip: IpHeader,
-    link: &'p Link,
-}
-
-impl<F: Frame> Packet<'_, F> {
-    #[inline(always)]
-    fn bytes(&mut self) -> &mut [u8] {
-        self.frame.bytes().get_mut(self.at..).unwrap_or_default()
-    }
-
-    /// A copy for a cold function, so that the original can stay in registers.
-    #[inline(always)]
-    fn aside(&mut self) -> Packet<'_, F> {
-        Packet { frame: self.frame, ..*self }
-    }
-
-    #[inline(always)]
-    fn query(&self, neighbour: Asn, time: Seconds) -> Query {
-        let [source, destination] = self.ip.nets();
-        Query { source, destination, neighbour, time }
-    }
-
-    /// Parses the header again after an edit.
-    #[inline(always)]
-    fn reparse(&mut self) -> Step<()> {
-        let version = self.ip.version();
-        self.ip = IpHeader::parse_as(version, self.bytes(), usize::MAX)?;
-        Ok(())
-    }
-}
-
-/// A byte of a frame that waits for its MAC.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct PendingMac {
-    index: u16,
-    at: u16,
-}
-
-/// Writes each MAC into the byte that waits for it.
-#[inline]
-fn fill(frames: &mut [impl Frame], pending: &[PendingMac], macs: impl Iterator<Item = u8>) -> u64 {
-    let mut filled = 0;
-    for (pending, mac) in pending.iter().zip(macs) {
-        let frame = frames.get_mut(usize::from(pending.index));
-        if let Some(byte) = frame.and_then(|frame| frame.bytes().get_mut(usize::from(pending.at))) {
-            *byte = mac;
-        }
-        filled += 1;
-    }
-    filled
-}
-
-pub(crate) struct Pass<'a, 'b, T, S> {
+struct Pass<'a, 'b, T: Tables, S> {
     router: &'b mut Router,
+    settings: Settings,
     tables: &'a T,
     buckets: Buckets<'b>,
     sink: &'b mut S,
@@ -106,152 +67,134 @@ pub(crate) struct Pass<'a, 'b, T, S> {
     first: usize,
     now: Now,
     second: Seconds,
-    /// The place of the first frame that the router's survey is not of.
-    surveyed_to: usize,
-    arrivals: &'b mut heapless::Vec<Arrival<'a>, BURST>,
+    sorted: Sorted<'a>,
+    hints: [T::Hint; BURST],
+    hops: [&'a NextHop; BURST],
+    fates: [Fate; BURST],
 }
 
-impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
-    pub(crate) fn run<F: Frame>(
-        router: &mut Router,
-        Burst { port, now, frames, fates, counters }: Burst<'_, F>,
-        first: usize,
-        tables: &T,
-        buckets: &mut Buckets<'_>,
-        sink: &mut S,
-    ) {
-        let mut hints = [T::Hint::default(); BURST];
-        tables.look_ahead(port, frames, &mut hints[..frames.len()], buckets);
-        counters.receive(frames.len());
-        let second = now.unix.second();
-        router.marker.begin(second, router.settings.kernel);
+/// Takes up to [`BURST`] frames, of which the first has the place `first` in the caller's burst.
+pub(crate) fn run<T: Tables>(
+    router: &mut Router,
+    Burst { port, now, frames, fates, counters }: Burst<'_, impl Frame>,
+    first: usize,
+    tables: &T,
+    buckets: &mut Buckets<'_>,
+    sink: &mut impl Sink,
+) {
+    counters.receive(frames.len());
+    let pass = &mut Pass {
+        settings: router.settings,
+        router,
+        tables,
+        buckets: Buckets { outgoing: buckets.outgoing, incoming: buckets.incoming },
+        sink,
+        counters,
+        port,
+        first,
+        now,
+        second: now.unix.second(),
+        sorted: Sorted::new(),
+        hints: [T::Hint::default(); BURST],
+        hops: [&NO_HOP; BURST],
+        fates: [Fate::default(); BURST],
+    };
+    tables.look_ahead(port, frames, &mut pass.hints[..frames.len()], &pass.buckets);
 
-        let mut arrivals = heapless::Vec::new();
-        let arrivals = &mut arrivals;
-        let mut pass = Pass {
-            router,
-            tables,
-            buckets: Buckets { outgoing: buckets.outgoing, incoming: buckets.incoming },
-            sink,
-            counters,
-            port,
-            first,
-            now,
-            second,
-            surveyed_to: 0,
-            arrivals,
-        };
-        let (mut index, mut tries) = (0, EXPRESS_TRIES);
-        while index < frames.len() {
-            if tries > 0 {
-                let reached = pass.express(frames, fates, &hints, index);
-                (tries, index) = (tries - usize::from(reached == index), reached);
-            }
-            if let Some(frame) = frames.get_mut(index) {
-                let step = pass.frame(frame, index, &hints[index]);
-                fates[index] = pass.settle(step);
-                index += 1;
-            }
-        }
-        if !pass.router.stamps.is_empty() {
-            pass.finish_stamps(frames);
-        }
-        if !pass.router.marker.is_empty() {
-            pass.finish_marks(frames);
-        }
-        if !pass.arrivals.is_empty() {
-            pass.finish_arrivals(frames, fates);
-        }
+    let packets = &mut core::array::from_fn(|_| Default::default());
+    let (Router { heads, marker, .. }, settings, scan) =
+        (&mut *pass.router, &pass.settings, &mut { Scan::NONE });
+    pass.sorted.parse((tables, port, pass.second, settings.kernel), frames, packets, heads);
+    marker.begin(pass.second, settings.kernel);
+    let mut step = || scan.step((heads, packets, pass.sorted.internal), (tables, settings), marker);
+    tables.look_up(port, &heads.addresses, &mut pass.hints, &pass.buckets, || _ = step());
+    while step() {}
+
+    let Roles { source, transit, plain_transit, destination, plain_destination } =
+        pass.check(packets, scan);
+    let mut leaving = None;
+    if !source.is_empty() {
+        pass.source(packets, source, leaving.insert(source::Leaving::NONE));
     }
+    let marked = pass.transit(packets, scan, transit, plain_transit);
+    pass.destination(packets, destination, plain_destination);
+
+    pass.take_padding_off(frames);
+    if let Some(leaving) = &mut leaving {
+        pass.send_from_source(frames, source, leaving);
+    }
+    pass.send_marked(frames, marked);
+    pass.send_all(frames, transit & !marked | plain_transit | destination | plain_destination);
+    pass.settle_exceptions(frames);
+    fates[..frames.len()].copy_from_slice(&pass.fates[..frames.len()]);
 }
 
 impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
+    /// Runs one stage over those of `places` that have not been set aside. `step` is compiled once
+    /// for each [`Layout`], and has no branch on the IP version left to mispredict.
     #[inline(always)]
-    fn settle(&mut self, step: Step<Exit>) -> Fate {
-        step.map(Fate::Send).unwrap_or_else(|fate| {
-            self.counters.divert(fate);
-            fate
-        })
-    }
-
-    #[inline(never)]
-    fn frame(&mut self, frame: &mut impl Frame, index: usize, hint: &T::Hint) -> Step<Exit> {
-        let ethernet = Ethernet::parse(frame.bytes())?;
-        let link = self.tables.link(self.port, &ethernet).ok_or(DropReason::UnknownLink)?;
-        if !link.promiscuous && ethernet.destination != link.mac {
-            return Err(match ethernet.destination.is_group() {
-                true => not_routed(ethernet.carried),
-                false => DropReason::OtherMac.into(),
-            });
-        }
-        let at = ethernet.header_len;
-        match ethernet.carried {
-            Carried::Ip(Version::V4) => self.packet(frame, index, at, link, hint, Version::V4),
-            Carried::Ip(Version::V6) => self.packet(frame, index, at, link, hint, Version::V6),
-            other => Err(not_routed(other)),
+    fn each(&mut self, places: Places, mut step: impl FnMut(&mut Self, usize, Layout) -> Step<()>) {
+        let [v4, v6, irregular] = self.sorted.by_layout(places);
+        self.each_with(v4, &mut step);
+        self.each_with(v6, &mut step);
+        if !irregular.0.is_empty() {
+            cold_path();
+            self.each_with(irregular, &mut step);
         }
     }
 
-    /// Picks the role.
     #[inline(always)]
-    fn packet(
+    fn each_with(
         &mut self,
-        frame: &mut impl Frame,
-        index: usize,
-        at: usize,
-        link: &'a Link,
-        hint: &T::Hint,
-        version: Version,
-    ) -> Step<Exit> {
-        let cut = frame.cut();
-        let bytes = frame.bytes().get(at..).unwrap_or_default();
-        let wire_len = bytes.len().saturating_add(cut);
-        let ip = IpHeader::parse_as(version, bytes, wire_len)?;
-        if wire_len > ip.size() {
-            frame.truncate(at + ip.size());
-        }
-        let route = self.tables.route(hint, ip.destination());
-        scope::check(&ip, route)?;
-
-        let packet = Packet { frame, index, at, ip, link };
-        match link.side {
-            Side::Internal => self.on_internal_link(packet, route, hint),
-            Side::External(neighbour) => {
-                let query = packet.query(neighbour, self.second);
-                let has_header = ip.protocol() == self.router.settings.protocol;
-                if has_header && self.tables.is_own(query.source) {
-                    Err(DropReason::Impersonation.into())
-                } else if !self.tables.is_own(query.destination) {
-                    self.transit(packet, route, hint, &query)
-                } else if has_header {
-                    self.arrive(packet, link, route, hint, &query)
-                } else {
-                    self.off_channel(packet, route)
-                }
+        (places, layout): (Places, Layout),
+        step: &mut impl FnMut(&mut Self, usize, Layout) -> Step<()>,
+    ) {
+        for index in places.iter() {
+            if let Err(exception) = (*step)(self, index, layout) {
+                self.sorted.set_aside(index, exception);
             }
-            Side::Stranger if *route == Route::Host => Err(Fate::Host(HostReason::ForRouter)),
-            Side::Stranger => Err(DropReason::UnknownNeighbour.into()),
         }
+    }
+
+    /// The same, for a stage that needs nothing of a frame but its packet.
+    #[inline(always)]
+    fn each_packet(
+        &mut self,
+        packets: &mut Packets<'_>,
+        places: Places,
+        mut step: impl FnMut(&mut Self, Packet<'_>) -> Step<()>,
+    ) {
+        self.each(
+            places,
+            #[inline(always)]
+            |pass, index, layout| step(pass, Packet::new(packets[index], index, layout)?),
+        );
+    }
+
+    /// The query about a packet from another AS.
+    #[inline(always)]
+    fn arriving(&self, packet: &Packet<'_>) -> Query {
+        packet.query(self.neighbour(packet.index), self.second)
+    }
+
+    #[inline(always)]
+    fn neighbour(&self, index: usize) -> Asn {
+        Asn(self.router.heads.neighbours[index])
+    }
+
+    #[inline(always)]
+    fn route(&self, packet: &Packet<'_>) -> &'a Route {
+        self.tables.route(&self.hints[packet.index], packet.ip.destination())
     }
 
     /// Drops a packet for a policy's or a suspicion's sake, unless the router only observes.
-    #[cold]
+    #[inline(always)]
     fn refuse(&mut self, reason: DropReason) -> Step<()> {
-        if !self.router.settings.observe_only {
+        cold_path();
+        if !self.settings.observe_only {
             return Err(reason.into());
         }
         self.counters.spare(reason);
         Ok(())
     }
-}
-
-#[cold]
-fn not_routed(carried: Carried) -> Fate {
-    Fate::Host(match carried {
-        Carried::Ip(_) => HostReason::Multicast,
-        Carried::Arp => HostReason::Arp,
-        Carried::Llc => HostReason::Llc,
-        Carried::Mpls => HostReason::Mpls,
-        _ => HostReason::NotIp,
-    })
 }

@@ -5,7 +5,7 @@ use fair_wire::{IpHeader, Net, tcp};
 
 use super::{Packet, Pass, Wrapping};
 use crate::tables::way_out;
-use crate::{Channel, Frame, NextHop, Sink, Tables};
+use crate::{Channel, NextHop, Sink, Tables};
 
 impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     /// The largest packet that still fits the link, the channel and the path once it is wrapped.
@@ -19,7 +19,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     ) -> usize {
         let learned = self.tables.path_mtus().and_then(|mtus| mtus.get(destination, self.second));
         let mtu = hop.mtu.min(channel.mtu).min(learned.unwrap_or(u16::MAX));
-        usize::from(mtu).saturating_sub(wrapping.added)
+        usize::from(mtu).saturating_sub(wrapping.added())
     }
 
     /// Believes a Too Big that quotes a packet which this router could just have stamped. The host
@@ -34,51 +34,40 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         Some(())
     }
 
-    /// Whether a payload of this protocol may have an MSS to clamp.
     #[inline(always)]
-    pub(super) fn may_clamp(&self, protocol: u8, payload: &[u8]) -> bool {
-        self.router.settings.clamp_mss && tcp::is_syn(protocol, payload)
+    fn may_clamp(&self, packet: &Packet<'_>) -> bool {
+        self.settings.clamp_mss
+            && tcp::is_syn(packet.ip.protocol(), packet.ip.payload(packet.bytes))
     }
 
     /// Many hosts send no larger segments than they take, and the answer may come by another router.
     #[inline(always)]
-    pub(super) fn clamp_leaving(
-        &self,
-        packet: &mut Packet<'_, impl Frame>,
-        hop: &NextHop,
-        channel: &Channel,
-    ) {
-        let ip = packet.ip;
-        if self.may_clamp(ip.protocol(), ip.payload(packet.bytes())) {
-            self.clamp(packet.aside(), hop, channel, ip.nets()[1]);
+    pub(super) fn clamp_leaving(&self, packet: &mut Packet<'_>, hop: &NextHop, channel: &Channel) {
+        if self.may_clamp(packet) {
+            self.clamp(packet.bytes, Some((hop, channel)));
         }
     }
 
     /// The MSS in an arriving SYN limits what this AS's host will send.
     #[inline(always)]
-    pub(super) fn clamp_arriving(&self, packet: &mut Packet<'_, impl Frame>) {
-        let ip = packet.ip;
-        if self.may_clamp(ip.protocol(), ip.payload(packet.bytes()))
-            && let Some((hop, channel)) =
-                way_out(self.tables, ip.destination(), ip.source(), self.second)
-        {
-            self.clamp(packet.aside(), hop, channel, ip.nets()[0]);
+    pub(super) fn clamp_arriving(&self, packet: &mut Packet<'_>) {
+        if self.may_clamp(packet) {
+            self.clamp(packet.bytes, None);
         }
     }
 
+    /// Makes room for the header on the way that the packet leaves by, or else that its answer will.
     #[cold]
-    fn clamp(
-        &self,
-        mut packet: Packet<'_, impl Frame>,
-        hop: &NextHop,
-        channel: &Channel,
-        remote: Net,
-    ) {
+    fn clamp(&self, packet: &mut [u8], leaving: Option<(&NextHop, &Channel)>) -> Option<()> {
+        let ip = IpHeader::parse(packet, usize::MAX).ok()?;
+        let (hop, channel) =
+            leaving.or_else(|| way_out(self.tables, ip.destination(), ip.source(), self.second))?;
+        let (remote, wrapping) = (
+            ip.nets()[usize::from(leaving.is_some())],
+            Wrapping::new(channel, ip.version(), false),
+        );
         // Other reasons to send plain pass by themselves, and the connection may outlast them.
-        if !channel.is_suspended {
-            let ip = packet.ip;
-            let wrapping = Wrapping::new(channel, ip.version(), false);
-            tcp::clamp_mss(packet.bytes(), &ip, self.largest(hop, channel, remote, wrapping));
-        }
+        (!channel.is_suspended)
+            .then(|| tcp::clamp_mss(packet, &ip, self.largest(hop, channel, remote, wrapping)))
     }
 }

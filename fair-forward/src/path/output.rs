@@ -1,77 +1,114 @@
 //! What any router does to send a packet on: next hop, TTL, MTU, Ethernet header.
 
-use core::cmp::Ordering;
-
-use fair_wire::ethernet::Ethernet;
-use fair_wire::icmp::Problem;
 use fair_wire::{Fragment, Fragments, IpHeader, Version};
 
-use super::{Packet, Pass, Step};
-use crate::{
-    DropReason, Exit, Fate, Frame, GeneratedFrame, HostReason, NextHop, Route, Side, Sink, Tables,
-};
+use super::{Exception, Layout, Packet, Packets, Pass, Step};
+use crate::places::Places;
+use crate::{DropReason, Exit, Fate, Frame, GeneratedFrame, NextHop, Route, Side, Sink, Tables};
 
-impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
-    /// The neighbour that the packet may go on to.
-    #[inline(always)]
-    pub(super) fn next_hop<'r>(
-        &mut self,
-        packet: &mut Packet<'_, impl Frame>,
-        route: &'r Route,
-    ) -> Step<&'r NextHop> {
-        match route {
-            Route::Via(hop) if packet.ip.ttl() > 1 && hop.side != Side::Stranger => Ok(hop),
-            _ => Err(self.stop(packet.aside(), route)),
-        }
-    }
-
-    #[cold]
-    fn stop(&mut self, packet: Packet<'_, impl Frame>, route: &Route) -> Fate {
-        match route {
-            Route::Host => to_host(packet),
-            Route::Via(hop) if hop.side == Side::Stranger => DropReason::UnknownNeighbour.into(),
-            Route::Unreachable => self.bounce(packet, Problem::NoRoute, DropReason::NoRoute),
-            Route::Unresolved { link, gateway } if packet.ip.ttl() > 1 => {
-                self.sink.unresolved(*link, gateway.unwrap_or(packet.ip.destination()));
-                DropReason::Unresolved.into()
+impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
+    /// Finds the neighbour that each packet may go on to.
+    #[inline(never)]
+    pub(super) fn find_hops(&mut self, packets: &mut Packets<'_>, places: Places) {
+        let mut others = places & self.sorted.expiring;
+        for index in self.sorted.left_of(places).iter() {
+            if self.take_hop(index, self.tables.next_hop(&self.hints[index])).is_err() {
+                others.add(index);
             }
-            _ => self.bounce(packet, Problem::TimeExceeded, DropReason::TtlExpired),
         }
+        self.each_packet(
+            packets,
+            others,
+            #[inline(always)]
+            |pass, packet| match pass.route(&packet) {
+                Route::Via(hop) if !pass.sorted.expiring.contains(packet.index) => {
+                    pass.take_hop(packet.index, Some(hop))
+                }
+                _ => Err(Exception::NoNextHop),
+            },
+        );
     }
 
-    /// Sends the packet as it is, whole or in fragments.
     #[inline(always)]
-    pub(super) fn send(
-        &mut self,
-        packet: &mut Packet<'_, impl Frame>,
-        hop: &NextHop,
-        exit: Exit,
-    ) -> Step<Exit> {
-        if packet.ip.size() > hop.mtu.into() {
-            return Err(self.too_big(packet.aside(), hop, exit).unwrap_or_else(|fate| fate));
-        }
-        let ip = packet.ip;
-        ip.decrement_ttl(packet.bytes());
-        reframe(packet, hop, 0)?;
-        Ok(exit)
+    fn take_hop(&mut self, index: usize, hop: Option<&'a NextHop>) -> Step<()> {
+        let hop = hop.filter(|hop| hop.side != Side::Stranger).ok_or(Exception::NoNextHop)?;
+        (self.hops[index], self.fates[index]) = (hop, Fate::Send(Exit::on(hop.port)));
+        Ok(())
     }
 
-    #[cold]
-    fn too_big(
+    /// The exit of a packet whose next hop has been found.
+    #[inline(always)]
+    pub(super) fn exit(&mut self, index: usize) -> Step<&mut Exit> {
+        match &mut self.fates[index] {
+            Fate::Send(exit) => Ok(exit),
+            _ => Err(Exception::NoNextHop),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn packet_in<'f>(
+        &self,
+        frame: &'f mut impl Frame,
+        index: usize,
+        layout: Layout,
+    ) -> Step<Packet<'f>> {
+        let bytes = frame.bytes().get_mut(self.sorted.start(index)..);
+        Packet::new(bytes.ok_or(DropReason::Truncated)?, index, layout)
+    }
+
+    #[inline(always)]
+    pub(super) fn take_padding_off(&self, frames: &mut [impl Frame]) {
+        self.sorted
+            .padded
+            .iter()
+            .for_each(|index| frames[index].truncate(self.sorted.ends[index] as usize));
+    }
+
+    #[inline(always)]
+    pub(super) fn send_all(&mut self, frames: &mut [impl Frame], places: Places) {
+        if !places.is_empty() {
+            self.send_each(frames, places, |_| ());
+        }
+    }
+
+    /// Sends each packet that is not too big, after `finish` has had the last word.
+    #[inline(never)]
+    pub(super) fn send_each(
         &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        hop: &NextHop,
-        exit: Exit,
-    ) -> Step<Fate> {
-        // Later fragments of a FAIR packet would have no header.
-        if !packet.ip.may_fragment() || packet.ip.protocol() == self.router.settings.protocol {
-            return Ok(self.bounce(packet, Problem::TooBig(hop.mtu), DropReason::TooBig));
-        }
-        let (index, ip) = (packet.index, packet.ip);
-        for fragment in fragments(packet.bytes(), &ip, hop.mtu.into())? {
-            self.make_fragment(&fragment, index, hop, 0, exit)?;
-        }
-        Ok(Fate::Fragmented)
+        frames: &mut [impl Frame],
+        places: Places,
+        mut finish: impl FnMut(&mut Packet<'_>),
+    ) {
+        self.each(
+            places,
+            #[inline(always)]
+            |pass, index, layout| {
+                let (frame, hop) =
+                    (frames.get_mut(index).ok_or(DropReason::NoBuffer)?, pass.hops[index]);
+                let at = pass.sorted.start(index);
+                let (header, bytes) =
+                    frame.bytes().split_at_mut_checked(at).ok_or(DropReason::Truncated)?;
+                let mut packet = Packet::new(bytes, index, layout)?;
+                let ip = packet.ip;
+                if ip.size() > hop.mtu.into() {
+                    core::hint::cold_path();
+                    // Later fragments of a FAIR packet would have no header.
+                    let may_fragment = ip.may_fragment() && ip.protocol() != pass.settings.protocol;
+                    return Err(if may_fragment {
+                        Exception::Fragment
+                    } else {
+                        Exception::TooBig(hop.mtu)
+                    });
+                }
+                finish(&mut packet);
+                ip.decrement_ttl(packet.bytes);
+                if hop.framing.header_len() != at {
+                    return reframe(frame, at, &ip, hop, 0);
+                }
+                hop.framing.write(header, ip.version());
+                Ok(())
+            },
+        );
     }
 
     /// Writes a fragment into a new frame after `room` spare bytes, and returns those and it.
@@ -110,26 +147,22 @@ pub(super) fn fragments<'p>(
     Ok(Fragments::new(packet, ip, mtu)?)
 }
 
-/// Replaces what precedes the packet with the header for `hop` and `room` spare bytes.
+/// Replaces what precedes the packet `at` with the header for `hop` and
+/// `room` spare bytes.
 #[inline(always)]
-pub(super) fn reframe(packet: &mut Packet<'_, impl Frame>, hop: &NextHop, room: usize) -> Step<()> {
+pub(super) fn reframe(
+    frame: &mut impl Frame,
+    at: usize,
+    ip: &IpHeader,
+    hop: &NextHop,
+    room: usize,
+) -> Step<()> {
     let wanted = hop.framing.header_len() + room;
-    match wanted.cmp(&packet.at) {
-        Ordering::Equal => {}
-        Ordering::Less => packet.frame.shrink_front(packet.at - wanted),
-        Ordering::Greater if packet.frame.grow_front(wanted - packet.at) => {}
-        Ordering::Greater => return Err(DropReason::NoBuffer.into()),
+    match at.checked_sub(wanted) {
+        Some(spare) => frame.shrink_front(spare),
+        None if frame.grow_front(wanted - at) => {}
+        None => return Err(DropReason::NoBuffer.into()),
     }
-    packet.at = wanted - room;
-    hop.framing.write(packet.frame.bytes(), packet.ip.version());
+    hop.framing.write(frame.bytes(), ip.version());
     Ok(())
-}
-
-/// Closes the gap that stripping leaves after the Ethernet header.
-fn to_host(packet: Packet<'_, impl Frame>) -> Fate {
-    let header_len = Ethernet::parse(packet.frame.bytes()).map_or(packet.at, |it| it.header_len);
-    let gap = packet.at - header_len;
-    packet.frame.bytes().copy_within(..header_len, gap);
-    packet.frame.shrink_front(gap);
-    Fate::Host(HostReason::ForRouter)
 }

@@ -2,121 +2,118 @@
 //!
 //! Packets are stamped where they leave the AS, since only there is the neighbour known.
 
-use fair_crypto::Fields;
-use fair_wire::icmp::Problem;
-use fair_wire::{Fragments, HeaderView, IpHeader, Shapes, Tag, probe};
+use core::hint::cold_path;
 
-use super::output::{fragments, reframe};
-use super::{Packet, Pass, PendingMac, Step, Wrapping, fill};
+use fair_wire::{HeaderView, IpHeader, Shapes, Tag, probe};
+
+use super::output::reframe;
+use super::{Exception, Layout, Packet, Packets, Pass, Step, Wrapping};
 use crate::booking::{Booking, Request};
-use crate::{
-    Channel, DropReason, Exit, Fate, Frame, NextHop, PlainReason, Route, Side, Sink, Tables,
-};
+use crate::places::Places;
+use crate::{BURST, Channel, DropReason, Frame, PlainReason, Side, Sink, Tables};
 
-/// What is left to do for a packet of a channel. Unless it is stamped, it has no header yet.
-enum Outcome {
-    Stamped(Exit),
-    Plain(PlainReason, Exit),
-    Refused(DropReason),
+/// What is known of the packets from internal links.
+pub(super) struct Leaving<'a> {
+    channels: [Option<&'a Channel>; BURST],
+    /// With all that wrapping adds.
+    sizes: [u32; BURST],
+    shapes: [Shapes; BURST],
+    /// Why a packet that a policy covers gets no header.
+    plain: [Option<PlainReason>; BURST],
+    bookings: [Booking; BURST],
+    /// Those that have a channel, that have room for a header only in pieces, and that have a stamp.
+    covered: Places,
+    oversized: Places,
+    stamped: Places,
 }
 
-impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
-    #[inline(always)]
-    pub(super) fn on_internal_link(
+impl Leaving<'_> {
+    pub(super) const NONE: Self = Self {
+        channels: [None; _],
+        sizes: [0; _],
+        shapes: [Shapes::NONE; _],
+        plain: [None; _],
+        bookings: [Booking::plain(PlainReason::NoShare, 0); _],
+        covered: Places::NONE,
+        oversized: Places::NONE,
+        stamped: Places::NONE,
+    };
+}
+
+impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
+    /// Takes packets from internal links, and decides which get a header.
+    #[inline(never)]
+    pub(super) fn source(
         &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        route: &Route,
-        hint: &T::Hint,
-    ) -> Step<Exit> {
-        let hop = self.next_hop(&mut packet, route)?;
-        let at_once = Exit::on(hop.port);
-        let Side::External(neighbour) = hop.side else {
-            return self.send(&mut packet, hop, at_once);
-        };
-        let query = packet.query(neighbour, self.second);
-        let (plain, exit) = match self.tables.outgoing(hint, &query) {
-            Some(channel) => match self.on_channel(&mut packet, hop, channel)? {
-                Outcome::Stamped(exit) => return Ok(exit),
-                Outcome::Plain(reason, exit) => (Some(reason), exit),
-                Outcome::Refused(reason) => {
-                    self.refuse_outgoing(channel, reason).map(|()| (None, at_once))?
-                }
+        packets: &mut Packets<'_>,
+        places: Places,
+        leaving: &mut Leaving<'a>,
+    ) {
+        self.find_hops(packets, places);
+        self.each_packet(
+            packets,
+            places,
+            #[inline(always)]
+            |pass, packet| {
+                pass.find_outgoing(&packet, leaving);
+                Ok(())
             },
-            None => {
-                let is_hole = self.tables.has_other_origin(hint, &query);
-                (is_hole.then_some(PlainReason::OtherOrigin), at_once)
+        );
+        self.each_packet(
+            packets,
+            leaving.covered,
+            #[inline(always)]
+            |pass, packet| pass.measure(packet, leaving),
+        );
+        for index in self.sorted.left_of(leaving.covered).iter() {
+            if let Err(exception) = self.shape(packets, index, leaving) {
+                self.sorted.set_aside(index, exception);
             }
-        };
-        // Unwrapped, a host's own header would be marked as if this AS had stamped it.
-        let has_header = packet.ip.protocol() == self.router.settings.protocol;
-        if has_header && self.tables.is_own(query.source) {
-            return Err(DropReason::Impersonation.into());
         }
-        let sent = self.send(&mut packet, hop, exit);
-        if let (Some(reason), Ok(_) | Err(Fate::Fragmented)) = (plain, sent) {
-            self.counters.send_plain(reason);
-        }
-        sent
-    }
-
-    #[cold]
-    fn refuse_outgoing(&mut self, channel: &Channel, reason: DropReason) -> Step<()> {
-        if let Some(state) = self.buckets.outgoing.get_mut(channel.state as usize) {
-            state.traffic.refused += 1;
-        }
-        self.refuse(reason)
     }
 
     #[inline(always)]
-    fn on_channel(
-        &mut self,
-        packet: &mut Packet<'_, impl Frame>,
-        hop: &NextHop,
-        channel: &Channel,
-    ) -> Step<Outcome> {
-        let ip = packet.ip;
-        self.clamp_leaving(packet, hop, channel);
+    fn find_outgoing(&self, packet: &Packet<'_>, leaving: &mut Leaving<'a>) {
+        let (index, hint) = (packet.index, &self.hints[packet.index]);
+        let Side::External(neighbour) = self.hops[index].side else { return };
+        let query = packet.query(neighbour, self.second);
+        leaving.channels[index] = self.tables.outgoing(hint, &query);
+        if leaving.channels[index].is_some() {
+            leaving.covered.add(index);
+        } else if self.tables.has_other_origin(hint, &query) {
+            leaving.plain[index] = Some(PlainReason::OtherOrigin);
+        }
+    }
+
+    /// Finds a packet's shapes and size, and whether a header fits.
+    #[inline(always)]
+    fn measure(&mut self, mut packet: Packet<'_>, leaving: &mut Leaving<'a>) -> Step<()> {
+        let (index, ip, hop) = (packet.index, packet.ip, self.hops[packet.index]);
+        let Some(channel) = leaving.channels[index] else { return Ok(()) };
         let wrapping = Wrapping::new(channel, ip.version(), ip.is_fragment());
-        let mut plain = self.known_plain(channel, &ip, packet.bytes());
+        leaving.sizes[index] = (ip.size() + wrapping.added()) as u32;
+        leaving.shapes[index] = wrapping.shapes(&ip, packet.bytes);
+        leaving.plain[index] = self.known_plain(channel, &ip, packet.bytes);
         let largest = self.largest(hop, channel, ip.nets()[1], wrapping);
-        if ip.size() > largest && plain.is_none() {
+        if ip.size() > largest && leaving.plain[index].is_none() {
+            cold_path();
             // A host ignores an MTU below the least that IP allows.
             let least = ip.version().min_mtu();
             if ip.size() <= least.into() {
-                plain = Some(PlainReason::NoRoom);
+                leaving.plain[index] = Some(PlainReason::NoRoom);
             } else if ip.may_fragment() {
-                return self.stamp_in_pieces(packet.aside(), hop, channel);
+                leaving.oversized.add(index);
             } else {
-                let problem = Problem::TooBig((largest as u16).max(least));
-                return Err(self.bounce(packet.aside(), problem, DropReason::TooBig));
+                return Err(Exception::TooBig((largest as u16).max(least)));
             }
         }
-        let shapes = wrapping.shapes(&ip, packet.bytes());
-        let booking = match self.book(channel, shapes, ip.size() + wrapping.added, plain) {
-            Ok(booking) => booking,
-            Err(reason) => return Ok(Outcome::Refused(reason)),
-        };
-        let exit = Exit::after(booking.delay_nanos, hop.port);
-        let stamp = match booking.stamp {
-            Ok(stamp) if reframe(packet, hop, wrapping.added).is_ok() => stamp,
-            Ok(_) => return Ok(Outcome::Plain(PlainReason::NoRoom, exit)),
-            Err(reason) => return Ok(Outcome::Plain(reason, exit)),
-        };
-        wrapping.insert(packet.bytes(), &ip, &stamp, self.router.settings.protocol)?;
-        ip.decrement_ttl(packet.bytes());
-        let fields = wrapping.covered(&ip, &stamp, shapes);
-        self.queue_icv(channel, &fields, packet.index, packet.at + ip.header_len());
-        Ok(Outcome::Stamped(exit))
+        self.clamp_leaving(&mut packet, hop, channel);
+        Ok(())
     }
 
     /// A reason not to stamp a packet, whatever its size and the channel's bucket.
     #[inline(always)]
-    pub(super) fn known_plain(
-        &self,
-        channel: &Channel,
-        ip: &IpHeader,
-        packet: &[u8],
-    ) -> Option<PlainReason> {
+    fn known_plain(&self, channel: &Channel, ip: &IpHeader, packet: &[u8]) -> Option<PlainReason> {
         let Some(state) = self.buckets.outgoing.get(channel.state as usize) else {
             return Some(PlainReason::NoShare);
         };
@@ -125,19 +122,46 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         hold.or_else(|| probe::answer(packet, ip).map(|_| PlainReason::ProbeAnswer))
     }
 
-    /// For the FAIR header that starts at byte `at` of frame `index`.
+    /// Gives a packet its time to leave, and its stamp if it can have one.
     #[inline(always)]
-    pub(super) fn queue_icv(
+    fn shape(
         &mut self,
-        channel: &Channel,
-        fields: &Fields,
+        packets: &mut Packets<'_>,
         index: usize,
-        at: usize,
-    ) {
-        if let Some(place) = self.router.stamps.push(&channel.key, fields) {
-            let at = at + HeaderView::ICV_AT;
-            self.router.pending_icvs[place] = PendingMac { index: index as u16, at: at as u16 };
+        leaving: &mut Leaving<'a>,
+    ) -> Step<()> {
+        let Some(channel) = leaving.channels[index] else { return Ok(()) };
+        let (shapes, size, plain) =
+            (leaving.shapes[index], leaving.sizes[index], leaving.plain[index].take());
+        if leaving.oversized.contains(index) {
+            let booked = self.stamp_in_pieces(packets[index], index, channel)?;
+            return self.follow(booked, index, channel, leaving);
         }
+        let booked = self.book(channel, shapes, size as usize, plain);
+        self.follow(booked, index, channel, leaving)
+    }
+
+    #[inline(always)]
+    fn follow(
+        &mut self,
+        booked: Result<Booking, DropReason>,
+        index: usize,
+        channel: &Channel,
+        leaving: &mut Leaving<'a>,
+    ) -> Step<()> {
+        let booking = match booked {
+            Ok(booking) => booking,
+            Err(reason) => {
+                if let Some(state) = self.buckets.outgoing.get_mut(channel.state as usize) {
+                    state.traffic.refused += 1;
+                }
+                return self.refuse(reason);
+            }
+        };
+        (leaving.bookings[index], leaving.plain[index]) = (booking, booking.plain);
+        leaving.stamped |= Places::only_if(index, booking.plain.is_none());
+        self.exit(index)?.delay_nanos = booking.delay_nanos;
+        Ok(())
     }
 
     /// Books a host's packet, and counts it. After an error nothing has changed.
@@ -150,82 +174,100 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         plain: Option<PlainReason>,
     ) -> Result<Booking, DropReason> {
         let Some(state) = self.buckets.outgoing.get_mut(channel.state as usize) else {
-            return Ok(Booking { stamp: Err(PlainReason::NoShare), delay_nanos: 0 });
+            return Ok(Booking::plain(PlainReason::NoShare, 0));
         };
         let is_accepted = channel.tag != Tag::DEFAULT;
-        let wait = if is_accepted { self.router.settings.queue_delay } else { Default::default() };
+        let wait = if is_accepted { self.settings.queue_delay.as_nanos() as u32 } else { 0 };
         let request = Request { now: self.now, wait, size, shapes, plain };
         let booking = self.router.book(channel, state, request)?;
-        match booking.stamp {
-            Err(PlainReason::OverDefault) => state.traffic.refused += 1,
+        match booking.plain {
+            Some(PlainReason::OverDefault) => state.traffic.refused += 1,
             _ => state.traffic.pass(size),
         }
         Ok(booking)
     }
 
-    /// Fragments the packet and stamps each piece, if all of them can be stamped.
-    #[cold]
-    fn stamp_in_pieces(
+    #[inline(never)]
+    pub(super) fn send_from_source(
         &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        hop: &NextHop,
-        channel: &Channel,
-    ) -> Step<Outcome> {
-        let Packet { index, ip, .. } = packet;
-        let wrapping = Wrapping::new(channel, ip.version(), true);
-        let largest = self.largest(hop, channel, ip.nets()[1], wrapping);
-        let outcome = match Fragments::new(packet.bytes(), &ip, largest) {
-            Ok(pieces) => self.try_pieces(pieces, hop, channel, wrapping),
-            // Either the packet is at fault, or the headers leave no room for a piece of it.
-            Err(_) => {
-                Fragments::new(packet.bytes(), &ip, ip.size() + 8)?;
-                let (shapes, plain) = (Shapes::of(&ip, packet.bytes()), PlainReason::NoRoom);
-                Some(match self.book(channel, shapes, ip.size(), Some(plain)) {
-                    Ok(it) => Outcome::Plain(plain, Exit::after(it.delay_nanos, hop.port)),
-                    Err(reason) => Outcome::Refused(reason),
-                })
+        frames: &mut [impl Frame],
+        places: Places,
+        leaving: &mut Leaving<'a>,
+    ) {
+        self.each(
+            leaving.stamped,
+            #[inline(always)]
+            |pass, index, layout| {
+                pass.stamp(
+                    frames.get_mut(index).ok_or(DropReason::NoBuffer)?,
+                    index,
+                    layout,
+                    leaving,
+                )
+            },
+        );
+        let stamped = self.sorted.left_of(leaving.stamped);
+        self.router.icvs.compute(self.settings.kernel, stamped.end());
+        for index in stamped.iter() {
+            let frame = frames.get_mut(index).map(Frame::bytes);
+            if let Some(byte) = frame.and_then(|frame| frame.get_mut(self.sorted.start(index))) {
+                *byte = self.router.icvs.icv(index);
             }
-        };
-        if let Some(outcome) = outcome {
-            return Ok(outcome);
         }
-        let protocol = self.router.settings.protocol;
-        for piece in fragments(packet.bytes(), &ip, largest)? {
-            let shapes = wrapping.shapes_of_piece(&piece);
-            let booking = self.book(channel, shapes, piece.size() + wrapping.added, None)?;
-            let stamp = booking.stamp.map_err(|_| DropReason::NoBuffer)?;
-            let exit = Exit::after(booking.delay_nanos, hop.port);
-            let bytes = self.make_fragment(&piece, index, hop, wrapping.added, exit)?;
-            wrapping.seal(bytes, channel, &stamp, shapes, protocol)?;
-            self.counters.stamped += 1;
+        self.counters.stamped += stamped.count();
+
+        let plain = self.sorted.left_of(places & !stamped);
+        self.each(
+            plain,
+            #[inline(always)]
+            |pass, index, layout| {
+                let ip = pass
+                    .packet_in(frames.get_mut(index).ok_or(DropReason::NoBuffer)?, index, layout)?
+                    .ip;
+                // Unwrapped, a host's own header would be marked as if this AS had stamped it.
+                let is_leaving_with_header = ip.protocol() == pass.settings.protocol
+                    && pass.hops[index].side != Side::Internal;
+                match is_leaving_with_header && pass.tables.is_own(ip.nets()[0]) {
+                    true => Err(DropReason::Impersonation.into()),
+                    false => Ok(()),
+                }
+            },
+        );
+        self.send_all(frames, plain);
+        for index in plain.iter() {
+            let leaves = !self.sorted.aside.contains(index)
+                || self.sorted.exceptions[index] == Exception::Fragment;
+            if let Some(reason) = leaving.plain[index].filter(|_| leaves) {
+                self.counters.send_plain(reason);
+            }
         }
-        Err(Fate::Fragmented)
     }
 
-    /// Books all pieces on trial, since some of them would be of no use to anyone. Gives `None` if
-    /// each can be stamped. The bookings stand only if the packet is to leave plain.
-    fn try_pieces(
+    /// Puts the header in, and leaves the place of its ICV in `starts`.
+    #[inline(always)]
+    fn stamp(
         &mut self,
-        mut pieces: Fragments<'_>,
-        hop: &NextHop,
-        channel: &Channel,
-        wrapping: Wrapping,
-    ) -> Option<Outcome> {
-        let before = self.buckets.outgoing.get(channel.state as usize)?.clone();
-        let booked = pieces.try_fold((None, 0), |(plain, _), piece| {
-            let (shapes, size) = (wrapping.shapes_of_piece(&piece), piece.size() + wrapping.added);
-            let booking = self.book(channel, shapes, size, plain)?;
-            Ok((booking.stamp.err(), booking.delay_nanos))
-        });
-        if let Ok((Some(reason), delay_nanos)) = booked {
-            return Some(Outcome::Plain(reason, Exit::after(delay_nanos, hop.port)));
+        frame: &mut impl Frame,
+        index: usize,
+        layout: Layout,
+        leaving: &mut Leaving<'a>,
+    ) -> Step<()> {
+        let (ip, hop) = (self.packet_in(frame, index, layout)?.ip, self.hops[index]);
+        let channel = leaving.channels[index].ok_or(DropReason::NoBuffer)?;
+        let stamp = leaving.bookings[index].stamp(channel).ok_or(DropReason::NoBuffer)?;
+        let wrapping = Wrapping::new(channel, ip.version(), ip.is_fragment());
+        self.router.icvs.put_key(index, &channel.key);
+        self.router.icvs.put_fields(index, &wrapping.covered(&ip, &stamp, leaving.shapes[index]));
+        if reframe(frame, self.sorted.start(index), &ip, hop, wrapping.added()).is_err() {
+            leaving.plain[index] = Some(PlainReason::NoRoom);
+            leaving.stamped.remove(index);
+            return Ok(());
         }
-        self.buckets.outgoing[channel.state as usize] = before;
-        booked.err().map(Outcome::Refused)
-    }
-
-    pub(super) fn finish_stamps(&mut self, frames: &mut [impl Frame]) {
-        let icvs = self.router.stamps.finish(self.router.settings.kernel);
-        self.counters.stamped += fill(frames, &self.router.pending_icvs, icvs);
+        let at = hop.framing.header_len();
+        let packet = frame.bytes().get_mut(at..).unwrap_or_default();
+        wrapping.insert(packet, &ip, &stamp, self.settings.protocol)?;
+        ip.decrement_ttl(packet);
+        self.sorted.starts[index] = (at + ip.header_len() + HeaderView::ICV_AT) as u32;
+        Ok(())
     }
 }

@@ -1,8 +1,87 @@
 //! The suspicious bit (paper, Procedure 4).
 
-use fair_wire::Seconds;
+use fair_wire::{HeaderView, Seconds};
 
-use crate::Link;
+use super::{Packets, Pass, Step};
+use crate::places::Places;
+use crate::{Action, DropReason, Link, Sink, Tables};
+
+impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
+    /// Gives the packets whose source is a suspect.
+    #[inline(always)]
+    pub(super) fn find_suspects(&mut self, packets: &mut Packets<'_>, places: Places) -> Places {
+        let mut suspects = Places::NONE;
+        let likely = self.tables.may_be_suspect(&self.hints, places);
+        self.each_packet(
+            packets,
+            likely,
+            #[inline(always)]
+            |pass, packet| {
+                let is_suspect =
+                    pass.tables.is_suspect(&pass.hints[packet.index], &pass.arriving(&packet));
+                suspects |= Places::only_if(packet.index, is_suspect);
+                Ok(())
+            },
+        );
+        suspects
+    }
+
+    /// `fair` are the packets in transit whose header counts, of which some came `flagged`. Of all
+    /// others, only `suspects` are suspicious.
+    #[inline(never)]
+    pub(super) fn treat_suspicious(
+        &mut self,
+        packets: &mut Packets<'_>,
+        fair: Places,
+        suspects: Places,
+        flagged: Places,
+    ) {
+        // A suspect's packet can start a probation, which then holds for the rest of the burst.
+        let may_start = self.settings.probation != 0 && !suspects.is_empty();
+        let concerned =
+            if may_start { fair } else { fair & (suspects | flagged | self.sorted.on_probation) };
+        let mut suspicious = suspects & !fair;
+        for index in self.sorted.left_of(concerned).iter() {
+            let (link, probation) = (self.sorted.links[index], self.settings.probation);
+            let verdict = procedure_4(
+                link,
+                flagged.contains(index),
+                suspects.contains(index),
+                self.second,
+                probation,
+            );
+            suspicious |= Places::only_if(index, verdict);
+        }
+        // The ASes further on would act on the bit.
+        if !self.settings.observe_only {
+            self.each_packet(
+                packets,
+                suspicious & fair & !flagged,
+                #[inline(always)]
+                |pass, packet| {
+                    HeaderView::new(packet.bytes, &packet.ip)?.set_suspicious();
+                    pass.counters.flagged += 1;
+                    Ok(())
+                },
+            );
+        }
+        for index in self.sorted.left_of(suspicious).iter() {
+            if let Err(exception) = self.act_on_suspicion(index) {
+                self.sorted.set_aside(index, exception);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn act_on_suspicion(&mut self, index: usize) -> Step<()> {
+        match self.settings.suspicious {
+            Action::Forward => {}
+            Action::Deprioritise => self.exit(index)?.low_priority = !self.settings.observe_only,
+            Action::Drop => self.refuse(DropReason::Suspicious)?,
+        }
+        Ok(())
+    }
+}
 
 /// Whether a packet is to be flagged and treated as suspicious.
 ///
@@ -10,7 +89,7 @@ use crate::Link;
 /// all its traffic is then flagged, until it sets the bit itself or that many seconds pass without
 /// another lapse.
 #[inline(always)]
-pub(super) fn procedure_4(
+fn procedure_4(
     link: &Link,
     is_flagged: bool,
     is_suspect: bool,

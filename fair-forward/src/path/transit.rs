@@ -3,85 +3,98 @@
 use fair_crypto::{Fields, Origin};
 use fair_wire::{HeaderView, IpHeader, Seconds};
 
-use super::suspicion::procedure_4;
-use super::{Packet, Pass, PendingMac, Step};
-use crate::{Action, DropReason, Exit, Frame, Query, Route, Sink, Tables};
+use super::{Packet, Packets, Pass, Scan};
+use crate::places::Places;
+use crate::{DropReason, Frame, Sink, Tables};
 
 impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
+    /// Takes packets that have a FAIR header, and those that have none. Gives those to be marked.
     #[inline(always)]
     pub(super) fn transit(
         &mut self,
-        mut packet: Packet<'_, impl Frame>,
-        route: &Route,
-        hint: &T::Hint,
-        query: &Query,
-    ) -> Step<Exit> {
-        let hop = self.next_hop(&mut packet, route)?;
-        let (ip, link, mut exit) = (packet.ip, packet.link, Exit::on(hop.port));
-        let is_suspect = self.tables.is_suspect(hint, query);
-
-        let mut mark = None;
-        let mut is_suspicious = is_suspect;
-        if ip.protocol() == self.router.settings.protocol && !self.tables.masters().is_empty() {
-            let mut header = HeaderView::new(packet.bytes(), &ip)?;
-            let fields = covered(&ip, &header, header.time(self.second));
-            if fields.time.is_fresh(self.second) {
-                mark = header.take_slot().map(|slot| (slot, fields));
-            } else {
-                self.refuse(DropReason::Stale)?;
-            }
-            let (was_flagged, probation) = (header.is_suspicious(), self.router.settings.probation);
-            is_suspicious = procedure_4(link, was_flagged, is_suspect, self.second, probation);
-            if is_suspicious && !was_flagged {
-                self.flag(&mut header);
-            }
+        packets: &mut Packets<'_>,
+        scan: &Scan,
+        fair: Places,
+        plain: Places,
+    ) -> Places {
+        if (fair | plain).is_empty() {
+            return Places::NONE;
         }
-        if is_suspicious {
-            exit.low_priority = self.act_on_suspicion()?;
+        self.find_hops(packets, fair | plain);
+        let suspects = self.find_suspects(packets, fair | plain);
+        // With no secret to mark with, the header is just payload.
+        let fair = if self.tables.masters().is_empty() { Places::NONE } else { fair };
+        let mut marked = fair & scan.markable;
+        let mut flagged = marked & scan.flagged;
+        if marked != fair {
+            flagged |= self.read_others(packets, fair & !marked);
+            marked |= self.router.marker.finish_others(self.tables.masters());
         }
-        self.send(&mut packet, hop, exit)?;
-
-        if let Some((slot, fields)) = mark {
-            let Query { source, destination, neighbour, .. } = *query;
-            let at = packet.at + ip.header_len() + slot;
-            let pending = PendingMac { index: packet.index as u16, at: at as u16 };
-            self.router.marker.push(&Origin { source, destination, neighbour }, &fields, pending);
+        if !(suspects | flagged | fair & self.sorted.on_probation).is_empty() {
+            self.treat_suspicious(packets, fair, suspects, flagged);
         }
-        Ok(exit)
+        marked
     }
 
+    /// Queues the marks of packets that the scan has left. Gives those that came flagged.
+    #[inline(never)]
+    fn read_others(&mut self, packets: &mut Packets<'_>, places: Places) -> Places {
+        let mut flagged = Places::NONE;
+        self.each_packet(
+            packets,
+            places,
+            #[inline(always)]
+            |pass, Packet { bytes, index, ip }| {
+                let mut header = HeaderView::new(bytes, &ip)?;
+                let fields = covered(&ip, &header, pass.second);
+                flagged |= Places::only_if(index, header.is_suspicious());
+                if !fields.time.is_fresh(pass.second) {
+                    pass.refuse(DropReason::Stale)?;
+                } else if header.has_free_slot() {
+                    let ([source, destination], neighbour) = (ip.nets(), pass.neighbour(index));
+                    pass.router.marker.add(
+                        index,
+                        &Origin { source, destination, neighbour },
+                        &fields,
+                    );
+                } else {
+                    // It notes that the slots have run out.
+                    header.take_slot();
+                }
+                Ok(())
+            },
+        );
+        flagged
+    }
+
+    /// Only a packet that leaves gets its mark, so no ICMP error ever quotes one of this AS.
     #[inline(always)]
-    fn flag(&mut self, header: &mut HeaderView<'_>) {
-        // The ASes further on would act on the bit.
-        if !self.router.settings.observe_only {
-            header.set_suspicious();
-            self.counters.flagged += 1;
+    pub(super) fn send_marked(&mut self, frames: &mut [impl Frame], places: Places) {
+        if !places.is_empty() {
+            let marks = self.router.marker.marks;
+            self.send_each(
+                frames,
+                places,
+                #[inline(always)]
+                |Packet { bytes, index, ip }| {
+                    HeaderView::add_mark(
+                        bytes.get_mut(ip.header_len()..).unwrap_or_default(),
+                        marks[*index] as u8,
+                    );
+                },
+            );
+            self.counters.marked += self.sorted.left_of(places).count();
         }
-    }
-
-    /// Whether the packet goes on at low priority.
-    #[inline(always)]
-    fn act_on_suspicion(&mut self) -> Step<bool> {
-        match self.router.settings.suspicious {
-            Action::Forward => Ok(false),
-            Action::Deprioritise => Ok(!self.router.settings.observe_only),
-            Action::Drop => self.refuse(DropReason::Suspicious).map(|()| false),
-        }
-    }
-
-    pub(super) fn finish_marks(&mut self, frames: &mut [impl Frame]) {
-        let (masters, kernel) = (self.tables.masters(), self.router.settings.kernel);
-        self.counters.marked += self.router.marker.finish(frames, masters, kernel);
     }
 }
 
 /// What the MACs of a packet with this header cover.
 #[inline(always)]
-pub(super) fn covered(ip: &IpHeader, header: &HeaderView<'_>, time: Seconds) -> Fields {
+pub(super) fn covered(ip: &IpHeader, header: &HeaderView<'_>, now: Seconds) -> Fields {
     Fields {
         version: ip.version(),
         length: ip.length(),
-        time,
+        time: header.time(now),
         sequence: header.sequence(),
         tag: header.tag(),
         shapes: header.shapes(),

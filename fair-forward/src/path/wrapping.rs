@@ -10,8 +10,7 @@ use crate::Channel;
 /// A FAIR header, and for an IPv4 fragment a fragment header if the destination reads it.
 #[derive(Clone, Copy)]
 pub(crate) struct Wrapping {
-    /// How many bytes it adds.
-    pub(crate) added: usize,
+    added: u16,
     has_fragment_header: bool,
 }
 
@@ -19,11 +18,18 @@ impl Wrapping {
     #[inline(always)]
     pub(crate) fn new(channel: &Channel, version: Version, is_fragment: bool) -> Self {
         match is_fragment && channel.reads_fragment_header {
-            true => Self { added: fragment_header::ADDED, has_fragment_header: true },
-            false => {
-                Self { added: header_len(version, channel.transits), has_fragment_header: false }
-            }
+            true => Self { added: fragment_header::ADDED as u16, has_fragment_header: true },
+            false => Self {
+                added: header_len(version, channel.transits) as u16,
+                has_fragment_header: false,
+            },
         }
+    }
+
+    /// How many bytes it adds.
+    #[inline(always)]
+    pub(crate) fn added(self) -> usize {
+        self.added.into()
     }
 
     /// The shapes that the ASes on the way will see in the packet once it is wrapped.
@@ -50,7 +56,7 @@ impl Wrapping {
         protocol: u8,
     ) -> Result<(), Malformed> {
         match self.has_fragment_header {
-            true => fragment_header::insert(buffer, ip, stamp, protocol),
+            true => fragment_header::insert(buffer, &{ *ip }, &{ *stamp }, protocol),
             false => fair_wire::insert(buffer, ip, stamp, protocol),
         }
     }
@@ -64,7 +70,7 @@ impl Wrapping {
         shapes: Shapes,
         protocol: u8,
     ) -> Result<(), Malformed> {
-        let ip = IpHeader::parse(buffer.get(self.added..).unwrap_or_default(), usize::MAX)?;
+        let ip = IpHeader::parse(buffer.get(self.added()..).unwrap_or_default(), usize::MAX)?;
         self.insert(buffer, &ip, stamp, protocol)?;
         buffer[ip.header_len() + HeaderView::ICV_AT] =
             channel.key.icv(&self.covered(&ip, stamp, shapes));
@@ -75,6 +81,6 @@ impl Wrapping {
     #[inline(always)]
     pub(super) fn covered(self, ip: &IpHeader, stamp: &Stamp, shapes: Shapes) -> Fields {
         let (version, Stamp { tag, time, sequence, .. }) = (ip.version(), *stamp);
-        Fields { version, length: ip.length() + self.added as u16, time, sequence, tag, shapes }
+        Fields { version, length: ip.length() + self.added, time, sequence, tag, shapes }
     }
 }

@@ -1,183 +1,164 @@
-//! Vectors on AVX2. They use no pointers, and so can touch no memory that safe code could not.
+//! The words of eight frames in an AVX2 register.
+//!
+//! Only [`run`] hands out the type, and only on a CPU that has AVX2. That is what makes each use of
+//! an instruction here safe.
 
-use core::arch::asm;
 use core::arch::x86_64::*;
-use core::hint::black_box;
 use core::mem::transmute;
+use core::ops::{Add, BitAnd, BitOr, Not, Shl, Shr};
 
-use super::{Blocks, Pick, Task, Vector, WIDTH};
+use fair_wire::Word;
+use fair_wire::head::Row;
+
+use super::{Lanes, Task};
+use crate::{BURST, Places};
+
+const LANES: usize = 8;
 
 cpufeatures::new!(cpu, "avx2");
 
-/// Proof that the CPU has the instructions.
-pub(super) struct Detected(());
-
-#[inline]
-pub(super) fn detect() -> Option<Detected> {
-    cpu::get().then_some(Detected(()))
-}
-
-impl Detected {
-    #[inline]
-    pub(super) fn run<T: Task>(self, task: T) -> T::Output {
-        // SAFETY: only `detect` makes a `Detected`, and only if the CPU has the feature.
-        unsafe { run(task) }
+/// False if the CPU cannot.
+#[inline(always)]
+pub(super) fn run(places: Places, task: &mut impl Task) -> bool {
+    #[target_feature(enable = "avx2")]
+    fn with_avx2(places: Places, task: &mut impl Task) {
+        for at in places.groups_of_eight().iter() {
+            task.run::<Avx2>(at & !(LANES - 1));
+        }
     }
+    // SAFETY: the CPU has AVX2.
+    cpu::get().then(|| unsafe { with_avx2(places, task) }).is_some()
 }
 
-#[target_feature(enable = "avx2")]
-fn run<T: Task>(task: T) -> T::Output {
-    task.run::<Avx2>()
-}
-
-/// Nothing but [`run`] names this type, so its methods are only ever called on a CPU with AVX2.
+/// As a mask, a lane is all ones where it holds.
 #[derive(Clone, Copy)]
-#[repr(transparent)]
 struct Avx2(__m256i);
 
-macro_rules! binary {
-    ($($method:ident = $intrinsic:ident,)*) => {$(
-        #[inline(always)]
-        fn $method(self, other: Self) -> Self {
-            // SAFETY: see `Avx2`.
-            Self(unsafe { $intrinsic(self.0, other.0) })
+macro_rules! avx2 {
+    ($instructions:expr) => {
+        // SAFETY: see the top of the file. No pointer is used, and any bytes make a valid register.
+        unsafe { $instructions }
+    };
+}
+
+macro_rules! operators {
+    ($($trait:ident<$other:ty>::$method:ident($this:ident, $that:ident) = $result:expr;)*) => {$(
+        impl $trait<$other> for Avx2 {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, $that: $other) -> Self {
+                let $this = self.0;
+                Self(avx2!($result))
+            }
         }
     )*};
 }
 
-impl Avx2 {
-    binary! {
-        low_words = _mm256_unpacklo_epi32,
-        high_words = _mm256_unpackhi_epi32,
-        low_pairs = _mm256_unpacklo_epi64,
-        high_pairs = _mm256_unpackhi_epi64,
-        shuffle_bytes = _mm256_shuffle_epi8,
-        differ = _mm256_xor_si256,
-        clear_in = _mm256_andnot_si256,
-    }
+operators! {
+    Add<Self>::add(this, that) = _mm256_add_epi32(this, that.0);
+    BitAnd<Self>::bitand(this, that) = _mm256_and_si256(this, that.0);
+    BitOr<Self>::bitor(this, that) = _mm256_or_si256(this, that.0);
+    Shl<u32>::shl(this, bits) = _mm256_sllv_epi32(this, Self::from(bits).0);
+    Shr<u32>::shr(this, bits) = _mm256_srlv_epi32(this, Self::from(bits).0);
+}
+
+impl Not for Avx2 {
+    type Output = Self;
 
     #[inline(always)]
-    fn from_halves(low: &[u8; 16], high: &[u8; 16]) -> Self {
-        // SAFETY: see `Avx2`. Both are plain bytes of the same size.
-        unsafe {
-            let half = transmute::<[u8; 16], __m128i>;
-            Self(_mm256_set_m128i(half(*high), half(*low)))
-        }
-    }
-
-    /// Transposes the four by four words in the lower halves, and those in the upper halves.
-    #[inline(always)]
-    fn transpose([a, b, c, d]: [Self; 4]) -> [Self; 4] {
-        let (first, second) = (a.low_words(b), c.low_words(d));
-        let (third, fourth) = (a.high_words(b), c.high_words(d));
-        [
-            first.low_pairs(second),
-            first.high_pairs(second),
-            third.low_pairs(fourth),
-            third.high_pairs(fourth),
-        ]
+    fn not(self) -> Self {
+        Self(avx2!(_mm256_xor_si256(self.0, Self::from(u32::MAX).0)))
     }
 }
 
-impl Vector for Avx2 {
-    binary! {
-        add = _mm256_add_epi32,
-        sub = _mm256_sub_epi32,
-        bitand = _mm256_and_si256,
-        bitor = _mm256_or_si256,
-        min = _mm256_min_epi32,
-        equals = _mm256_cmpeq_epi32,
-        exceeds = _mm256_cmpgt_epi32,
-        bytes_equal = _mm256_cmpeq_epi8,
-        bytes_over = _mm256_subs_epu8,
-    }
-
-    /// Constants that the compiler knows, it loads with an instruction of their own.
+impl From<u32> for Avx2 {
     #[inline(always)]
-    fn constants<T>(table: &'static T) -> &'static T {
-        black_box(table)
+    fn from(word: u32) -> Self {
+        Self(avx2!(_mm256_set1_epi32(word.cast_signed())))
+    }
+}
+
+impl Word for Avx2 {
+    type Mask = Self;
+
+    #[inline(always)]
+    fn equals(self, other: impl Into<Self>) -> Self {
+        Self(avx2!(_mm256_cmpeq_epi32(self.0, other.into().0)))
     }
 
     #[inline(always)]
-    fn from_array(words: [u32; WIDTH]) -> Self {
-        // SAFETY: both are plain bytes of the same size.
-        Self(unsafe { transmute::<[u32; WIDTH], __m256i>(words) })
+    fn is_below(self, other: impl Into<Self>) -> Self {
+        Self(avx2!(_mm256_cmpgt_epi32(other.into().0, self.0)))
     }
 
     #[inline(always)]
-    fn widened(bytes: [u8; WIDTH]) -> Self {
-        // SAFETY: see `Avx2`.
-        Self(unsafe { _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(i64::from_le_bytes(bytes))) })
+    fn select(mask: Self, then: impl Into<Self>, otherwise: impl Into<Self>) -> Self {
+        Self(avx2!(_mm256_blendv_epi8(otherwise.into().0, then.into().0, mask.0)))
+    }
+}
+
+/// Swaps the rows and columns of the four words by four in each half, and the order of their bytes.
+#[inline(always)]
+fn transposed([a, b, c, d]: [__m256i; 4]) -> [__m256i; 4] {
+    avx2!({
+        let order = _mm256_broadcastsi128_si256(_mm_set_epi64x(
+            0x0c0d_0e0f_0809_0a0b,
+            0x0405_0607_0001_0203,
+        ));
+        let (low, high) = (_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b));
+        let (other_low, other_high) = (_mm256_unpacklo_epi32(c, d), _mm256_unpackhi_epi32(c, d));
+        [
+            _mm256_shuffle_epi8(_mm256_unpacklo_epi64(low, other_low), order),
+            _mm256_shuffle_epi8(_mm256_unpackhi_epi64(low, other_low), order),
+            _mm256_shuffle_epi8(_mm256_unpacklo_epi64(high, other_high), order),
+            _mm256_shuffle_epi8(_mm256_unpackhi_epi64(high, other_high), order),
+        ]
+    })
+}
+
+impl Lanes for Avx2 {
+    #[inline(always)]
+    fn load(words: &[u32; BURST], at: usize) -> Self {
+        Self(avx2!(transmute::<[u32; LANES], __m256i>(words.as_chunks().0[at / LANES])))
     }
 
     #[inline(always)]
-    fn to_array(self) -> [u32; WIDTH] {
-        // SAFETY: both are plain bytes of the same size.
-        unsafe { transmute(self.0) }
+    fn load_bytes(bytes: &[u8; BURST], at: usize) -> Self {
+        Self(avx2!(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(i64::from_ne_bytes(
+            bytes.as_chunks().0[at / LANES]
+        )))))
     }
 
     #[inline(always)]
-    fn columns([a, b, c, d, e, f, g, h]: [&[u8; 16]; WIDTH]) -> [Self; 4] {
-        let halves = Self::from_halves;
-        Self::transpose([halves(a, e), halves(b, f), halves(c, g), halves(d, h)])
+    fn store(self, words: &mut [u32; BURST], at: usize) {
+        words.as_chunks_mut().0[at / LANES] = avx2!(transmute::<__m256i, [u32; LANES]>(self.0));
     }
 
     #[inline(always)]
-    fn all_agree([a, b, c, d, e, f, g, h]: [&[u8; 16]; WIDTH], with: Self, mask: Self) -> bool {
-        let halves = Self::from_halves;
-        let first = halves(a, e).differ(with).bitor(halves(b, f).differ(with));
-        let second = halves(c, g).differ(with).bitor(halves(d, h).differ(with));
-        // SAFETY: see `Avx2`.
-        unsafe { _mm256_testz_si256(first.bitor(second).0, mask.0) == 1 }
+    fn load_rows(rows: &[Row; BURST], at: usize) -> [Self; 4] {
+        let [a, b, c, d, e, f, g, h] =
+            avx2!(transmute::<[Row; LANES], [__m128i; LANES]>(rows.as_chunks().0[at / LANES]));
+        let pairs = avx2!([
+            _mm256_set_m128i(e, a),
+            _mm256_set_m128i(f, b),
+            _mm256_set_m128i(g, c),
+            _mm256_set_m128i(h, d)
+        ]);
+        let [a, b, c, d] = transposed(pairs);
+        [Self(a), Self(b), Self(c), Self(d)]
     }
 
     #[inline(always)]
-    fn blocks(columns: [Self; 4]) -> Blocks {
-        // SAFETY: both are plain bytes of the same size.
-        unsafe { transmute(Self::transpose(columns)) }
+    fn store_rows([a, b, c, d]: [Self; 4], rows: &mut [Row; BURST], at: usize) {
+        let [a, e, b, f, c, g, d, h] =
+            avx2!(transmute::<[__m256i; 4], [__m128i; LANES]>(transposed([a.0, b.0, c.0, d.0])));
+        rows.as_chunks_mut().0[at / LANES] =
+            avx2!(transmute::<[__m128i; LANES], [Row; LANES]>([a, b, c, d, e, f, g, h]));
     }
 
     #[inline(always)]
-    fn first_words(blocks: &Blocks) -> Self {
-        // SAFETY: both are plain bytes of the same size.
-        Self::transpose(unsafe { transmute::<Blocks, [Self; 4]>(*blocks) })[0]
-    }
-
-    #[inline(always)]
-    fn shl(self, bits: u32) -> Self {
-        // SAFETY: see `Avx2`.
-        Self(unsafe { _mm256_sllv_epi32(self.0, Self::from_array([bits; WIDTH]).0) })
-    }
-
-    #[inline(always)]
-    fn shr(self, bits: u32) -> Self {
-        // SAFETY: see `Avx2`.
-        Self(unsafe { _mm256_srlv_epi32(self.0, Self::from_array([bits; WIDTH]).0) })
-    }
-
-    #[inline(always)]
-    fn pick(self, bytes: &Pick) -> Self {
-        self.shuffle_bytes(Self::from_array(bytes.0))
-    }
-
-    #[inline(always)]
-    fn unless(self, mask: Self) -> Self {
-        mask.clear_in(self)
-    }
-
-    #[inline(always)]
-    fn select(self, then: Self, otherwise: Self) -> Self {
-        // SAFETY: see `Avx2`.
-        Self(unsafe { _mm256_blendv_epi8(otherwise.0, then.0, self.0) })
-    }
-
-    #[inline(always)]
-    fn bits(self) -> u8 {
-        // SAFETY: see `Avx2`.
-        let mut bits = unsafe { _mm256_movemask_ps(_mm256_castsi256_ps(self.0)) };
-        // Hides where they came from, or the compiler packs masks to combine them, which is slower.
-        // SAFETY: there is no instruction.
-        unsafe { asm!("/* {0:e} */", inout(reg) bits, options(pure, nomem, nostack)) };
-        bits as u8
+    fn places(mask: Self, at: usize) -> Places {
+        Places::from_eight(avx2!(_mm256_movemask_ps(_mm256_castsi256_ps(mask.0))) as u8, at)
     }
 }

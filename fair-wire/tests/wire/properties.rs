@@ -47,7 +47,6 @@ fn exercise(packet: &[u8], ip: &IpHeader) {
     fair_wire::mend_ipv4_checksum(&mut packet.to_vec());
     icmp::may_answer(packet, ip, PROTOCOL);
     icmp::write_error(&mut out, Problem::NoRoute, ip.destination(), packet, ip);
-    IpHeader::peek_addresses(ip.version(), packet);
     ip.decrement_ttl(&mut packet.to_vec());
     for fragment in Fragments::new(packet, ip, 68).into_iter().flatten().take(20) {
         fragment.write(&mut out);

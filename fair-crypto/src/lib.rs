@@ -35,6 +35,9 @@ pub mod layout;
 mod mac;
 mod nonce;
 mod sign;
+#[doc(hidden)]
+#[allow(unsafe_code)]
+pub mod simd;
 
 pub use batch::{BATCH, IcvBatch, MarkBatch};
 #[doc(hidden)]

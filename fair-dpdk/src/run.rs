@@ -84,7 +84,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         let cores = core_queues.into_iter().zip(producers).zip(to_kernel).enumerate();
         for (number, ((queues, evidence), to_kernel)) in cores {
             let parts = WorkerParts {
-                core: Core::new(shared.snapshot(), layout.cores[number], first_second)?
+                core: Core::pooled(shared.snapshot(), layout.cores[number], first_second)?
                     .with_frozen_clock(options.now.is_some()),
                 queues,
                 clock: clock.clone(),

@@ -104,7 +104,8 @@ impl Router {
         // A packet stamped after its policy's end could be judged by the next one with that tag.
         let last = Time::from(channel.validity.end).0.saturating_sub(1);
         let latest = Time(now.unix.0.saturating_add(delay_nanos.into()).min(last));
-        let reason = match state.bucket.reserve(now.unix, latest, size as u32) {
+        let (shaper, account) = state.account();
+        let reason = match shaper.reserve_from(account, now.unix, latest, size as u32) {
             Ok(Reservation { second, sequence, .. }) => {
                 self.last_stamped = self.last_stamped.max(second);
                 return Ok(Booking { plain: None, second, sequence, delay_nanos });
@@ -132,6 +133,8 @@ fn pace(
     if state.holds.has_no_share {
         return Ok(0);
     }
-    let departure = state.bucket.pace(now, Time(now.0.saturating_add(wait.into())), size as u32)?;
+    let (shaper, account) = state.account();
+    let departure =
+        shaper.pace(account, now, Time(now.0.saturating_add(wait.into())), size as u32)?;
     Ok((departure.0 - now.0) as u32)
 }

@@ -33,6 +33,7 @@
 //! ```
 
 #![no_std]
+#![forbid(unsafe_code)]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
@@ -52,12 +53,11 @@ mod places;
 mod probe;
 mod router;
 mod settings;
-#[allow(unsafe_code)]
-mod simd;
 mod sink;
+mod state;
 mod tables;
 
-pub use channel::{Buckets, Channel, ChannelState, Traffic};
+pub use channel::Channel;
 pub use counters::Counters;
 #[cfg(feature = "alloc")]
 pub use egress::Egress;
@@ -72,6 +72,7 @@ pub use probe::{Probe, ProbeFrame, ProbeRefusal};
 pub use router::{BURST, Burst, Router};
 pub use settings::{Action, Settings, Unaccountable};
 pub use sink::{GeneratedFrame, Sink};
+pub use state::{Buckets, ChannelState, Traffic};
 pub use tables::{Link, NextHop, Query, Route, Side, Tables};
 
 /// Another name for [`GeneratedFrame`].

@@ -60,7 +60,7 @@ pub struct Settings {
     /// The wall clock stands still, for a replay. No channel's rate then goes by the steady one.
     #[doc(hidden)]
     pub is_clock_frozen: bool,
-    /// The implementation of AES. [`Kernel::PORTABLE`] also keeps the router off AVX2.
+    /// The implementation of AES. [`Kernel::PORTABLE`] also keeps the router off vectors.
     pub kernel: Kernel,
 }
 

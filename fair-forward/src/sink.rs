@@ -3,6 +3,7 @@
 use core::net::IpAddr;
 
 use fair_proof::Observation;
+use fair_tb::Bytes;
 
 use crate::Exit;
 
@@ -25,6 +26,14 @@ pub trait Sink {
     /// Keeps one packet as evidence. It must not block.
     #[inline]
     fn record(&mut self, _observation: &Observation) {}
+
+    /// The same for a packet that is sound but over its channel's rate, of which one second permits
+    /// so many bytes. A sink that must shed records can tell from these that it has enough.
+    #[inline]
+    #[doc(hidden)]
+    fn record_excess(&mut self, observation: &Observation, _permitted: Bytes) {
+        self.record(observation);
+    }
 
     /// A buffer of exactly `made.len` bytes, to be sent once the burst is done.
     fn make(&mut self, _made: &GeneratedFrame) -> Option<&mut [u8]> {

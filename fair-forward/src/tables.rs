@@ -165,15 +165,15 @@ pub trait Tables {
     /// The route to `destination`.
     fn route(&self, hint: &Self::Hint, destination: IpAddr) -> &Route;
 
-    /// Its next hop, if it is a [`Route::Via`] that the hint alone tells. That spares reading the packet.
+    /// Its next hop, if the hint alone tells that it has one. That spares reading the packet.
     #[inline]
     #[doc(hidden)]
     fn next_hop(&self, _hint: &Self::Hint) -> Option<&NextHop> {
         None
     }
 
-    /// Called first with up to [`BURST`] unchecked frames, so that the cache misses
-    /// of their lookups can overlap.
+    /// Called first with up to [`BURST`] unchecked frames, so that the cache misses of their
+    /// lookups can overlap.
     #[inline]
     fn look_ahead(
         &self,
@@ -185,7 +185,7 @@ pub trait Tables {
     }
 
     /// Called next, with the addresses that the router has read. Tables that stand in front of
-    /// others should pass it on. Each call of `meanwhile` does enough of the router's own work to
+    /// others pass it on, for speed. Each call of `meanwhile` does enough of the router's own work to
     /// fill one wait for memory.
     #[inline]
     fn look_up(
@@ -224,13 +224,6 @@ pub trait Tables {
     #[inline]
     fn is_own(&self, _net: Net) -> bool {
         false
-    }
-
-    /// Those of `places` for which it may hold at either end, or more.
-    #[inline]
-    #[doc(hidden)]
-    fn may_be_own(&self, _addresses: &Addresses, places: Places) -> Places {
-        places
     }
 
     /// Whether the packet's source is suspicious as it arrives from that neighbour.

@@ -6,7 +6,8 @@
 use core::time::Duration;
 
 use crate::clock::NANOS;
-use crate::{Bytes, Rate, Time};
+use crate::pool::{FIRST, SECOND};
+use crate::{Account, Bytes, Credit, Rate, Time};
 
 /// The paper's token bucket parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +39,7 @@ const MAX_BURST: u64 = 1 << 62;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Bucket {
-    empty_at: i128,
+    pub(crate) empty_at: i128,
     ticks_per_byte: u64,
     burst: u64,
 }
@@ -66,6 +67,28 @@ impl Bucket {
         self.empty_at = self.empty_at.max(ticks(at));
     }
 
+    /// One on the same terms.
+    #[inline(always)]
+    pub(crate) fn emptied_at(&self, empty_at: i128) -> Self {
+        Self { empty_at, ..*self }
+    }
+
+    pub(crate) fn no_fuller_than(&self, empty_at_nanos: i64) -> Self {
+        self.emptied_at(self.empty_at.max(i128::from(empty_at_nanos) << TICK_BITS))
+    }
+
+    /// Rounded up, which errs toward sending less.
+    pub(crate) fn empty_at_nanos(&self) -> Option<i64> {
+        ((self.empty_at + (1 << TICK_BITS) - 1) >> TICK_BITS).max(i64::MIN.into()).try_into().ok()
+    }
+
+    /// Takes as many of `most` tokens as it has `now`, and gives their number.
+    pub(crate) fn take_up_to(&mut self, now: Time, most: u32) -> u32 {
+        let unspent = (ticks(now).saturating_sub(self.empty_at)).clamp(0, u64::MAX.into()) as u64;
+        let count = (unspent / self.ticks_per_byte).min(most.into()).min(self.burst) as u32;
+        self.take(now, now, count).map_or(0, |_| count)
+    }
+
     /// Keeps its tokens as they are while the clock goes back by `nanos`.
     pub(crate) fn rewind(&mut self, nanos: u64) {
         self.empty_at = self.empty_at.saturating_sub(ticks(Time(nanos)));
@@ -73,10 +96,14 @@ impl Bucket {
 
     /// Like [`take`](Self::take), but for more than it holds it waits only until it is full, and
     /// then goes into debt.
+    #[inline(always)]
     pub(crate) fn borrow(&mut self, now: Time, latest: Time, size: u32) -> Option<Time> {
         let held = u64::from(size).min(self.burst) as u32;
         let paid_at = self.take(now, latest, held)?;
-        self.empty_at += i128::from(size - held) * i128::from(self.ticks_per_byte);
+        if held < size {
+            core::hint::cold_path();
+            self.empty_at += i128::from(size - held) * i128::from(self.ticks_per_byte);
+        }
         Some(paid_at)
     }
 
@@ -114,6 +141,35 @@ impl Policer {
         self.0.empty_at = self.0.empty_at.min(ticks(now));
         self.0.take(now, now, size).is_some()
     }
+
+    /// For one of so many `cores` that draw on a [`Pool`](crate::Pool). What the others hold does
+    /// not come out of the burst.
+    #[doc(hidden)]
+    pub fn pooled(limit: Limit, cores: u32) -> (Self, Credit) {
+        let (credit, held) = Credit::new(limit, cores);
+        (Self::new(Limit { burst: Bytes(limit.burst.0.saturating_add(held.0)), ..limit }), credit)
+    }
+
+    /// [`admit`](Self::admit), from a pool if there is one.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn admit_from(&mut self, account: Account<'_>, now: Time, size: u32) -> bool {
+        let Some((pool, credit)) = account else { return self.admit(now, size) };
+        let taken =
+            self.0.can_hold(size).then(|| pool.take(FIRST, &self.0, credit, [now; 2], size));
+        if let Some(Some((_, drawn @ 1..))) = taken {
+            // The bucket of a `Leftover` pays too, even if that puts it in debt.
+            let now = pool.steady(now);
+            pool.change(SECOND, &self.0, |both| both.borrow(now, Time(u64::MAX), drawn));
+        }
+        taken.flatten().is_some()
+    }
+
+    /// What it permits in one second.
+    #[doc(hidden)]
+    pub fn permitted(&self) -> Bytes {
+        Bytes(((NANOS << TICK_BITS) / self.0.ticks_per_byte).saturating_add(self.0.burst))
+    }
 }
 
 /// What a [`Policer`] leaves unused, for packets that must never take its own tokens.
@@ -134,7 +190,18 @@ impl Default for Leftover {
 
 impl Leftover {
     /// Like [`Policer::admit`]. `passed` is the size of all that it and `first` have admitted.
-    pub fn admit(&mut self, first: &Policer, passed: u64, now: Time, size: u32) -> bool {
+    pub fn admit(
+        &mut self,
+        first: &Policer,
+        account: Account<'_>,
+        passed: u64,
+        now: Time,
+        size: u32,
+    ) -> bool {
+        if let Some((pool, _)) = account {
+            let now = pool.steady(now);
+            return pool.change(SECOND, &first.0, |both| both.take(now, now, size)).is_some();
+        }
         let owed = i128::from(passed.saturating_sub(self.paid).min(MAX_BURST));
         let empty_at = self.empty_at.saturating_add(owed * i128::from(first.0.ticks_per_byte));
         let mut both = Policer(Bucket { empty_at, ..first.0 });

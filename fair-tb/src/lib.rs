@@ -28,6 +28,7 @@
 mod bucket;
 mod clock;
 mod excess;
+mod pool;
 mod shaper;
 mod share;
 mod units;
@@ -35,6 +36,8 @@ mod units;
 pub use bucket::{Leftover, Limit, Policer};
 pub use clock::{Now, STEP_SILENCE, StepGuard, Stepped, Time};
 pub use excess::{ExcessMeter, Run};
+#[doc(hidden)]
+pub use pool::{Account, Credit, Pool};
 pub use shaper::{Refusal, Reservation, Shaper};
 pub use share::{Share, ShareError};
 pub use units::{Bytes, Rate, UnitError};

@@ -5,7 +5,8 @@ use core::ops::Range;
 use fair_wire::Seconds;
 
 use crate::bucket::Bucket;
-use crate::{Bytes, Limit, Rate, Share, Time};
+use crate::pool::{FIRST, SECOND};
+use crate::{Account, Bytes, Credit, Limit, Pool, Rate, Share, Time};
 
 /// Gives out departure times and sequence numbers that can never add up to a violation.
 ///
@@ -18,8 +19,9 @@ pub struct Shaper {
     second: Seconds,
     sequence: u32,
     sequences: Range<u32>,
-    /// The same limit on a steady clock, for all packets, stamped or not.
-    paced: Bucket,
+    /// When a bucket with the same limit is empty. It is on a steady clock, and for all packets,
+    /// stamped or not.
+    paced: i128,
     last_paced: Time,
     /// The burst size of the whole policy.
     largest: u32,
@@ -62,10 +64,31 @@ impl Shaper {
             second: Seconds(0),
             sequence: sequences.start,
             sequences,
-            paced: Bucket::new(own),
+            paced: Bucket::new(own).empty_at,
             last_paced: Time(0),
             largest: if own.rate.0 == 0 { 0 } else { limit.burst.0.min(u32::MAX.into()) as u32 },
         }
+    }
+
+    /// For one of so many `cores` that draw on a [`Pool`] with this `share`. `own` is the core's part
+    /// of the sequence numbers. What the cores may hold comes out of the burst, so that even with it
+    /// they keep the limit.
+    #[doc(hidden)]
+    pub fn pooled(limit: Limit, share: Share, own: Share, cores: u32) -> (Self, Credit) {
+        let (rate, burst) = (Rate(share.of(limit.rate.0)), Bytes(share.of(limit.burst.0)));
+        let (credit, held) = Credit::new(Limit { rate, burst }, cores);
+        let (bucket, largest) = (
+            Bucket::new(Limit { rate, burst: Bytes(burst.0 - held.0) }),
+            Self::new(limit, share).largest,
+        );
+        (Self { bucket, largest, ..Self::new(limit, own) }, credit)
+    }
+
+    /// One that starts with the tokens that `pool` has now, and has no more to do with it.
+    #[doc(hidden)]
+    pub fn apart_from(&self, pool: &Pool) -> Self {
+        let paced = pool.copy(FIRST, &self.bucket.emptied_at(self.paced)).empty_at;
+        Self { bucket: pool.copy(SECOND, &self.bucket), paced, ..self.clone() }
     }
 
     /// Stamps nothing before `from`, and has an empty bucket then. After a restart, `from` must
@@ -79,25 +102,49 @@ impl Shaper {
     /// a steady clock, and neither a [`restart`](Self::restart) nor the wall clock has a say.
     #[inline(always)]
     #[doc(hidden)]
-    pub fn pace(&mut self, now: Time, latest: Time, size: u32) -> Result<Time, Refusal> {
+    pub fn pace(
+        &mut self,
+        account: Account<'_>,
+        now: Time,
+        latest: Time,
+        size: u32,
+    ) -> Result<Time, Refusal> {
+        let mut paced = self.bucket.emptied_at(self.paced);
+        if !paced.can_hold(size) && size > self.largest {
+            return Err(Refusal::LargerThanBurst);
+        }
+        if let Some((pool, credit)) = account {
+            return Ok(pool
+                .take(FIRST, &paced, credit, [now, latest], size)
+                .ok_or(Refusal::OverRate)?
+                .0);
+        }
         // For a caller whose only clock is the wall clock.
         if now < self.last_paced {
-            self.paced.rewind(self.last_paced.0 - now.0);
+            paced.rewind(self.last_paced.0 - now.0);
         }
-        self.last_paced = now;
-        if self.paced.can_hold(size) {
-            self.paced.take(now, latest, size).ok_or(Refusal::OverRate)
-        } else if size <= self.largest {
-            self.paced.borrow(now, latest, size).ok_or(Refusal::OverRate)
-        } else {
-            Err(Refusal::LargerThanBurst)
-        }
+        let departure = paced.borrow(now, latest, size);
+        (self.paced, self.last_paced) = (paced.empty_at, now);
+        departure.ok_or(Refusal::OverRate)
     }
 
     /// Books the earliest departure from `now` to `latest` for a packet of `size` bytes. The
     /// caller holds the packet until then; one with no queue passes `now` twice.
     #[inline(always)]
     pub fn reserve(&mut self, now: Time, latest: Time, size: u32) -> Result<Reservation, Refusal> {
+        self.reserve_from(None, now, latest, size)
+    }
+
+    /// The same from a pool, if there is one.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn reserve_from(
+        &mut self,
+        account: Account<'_>,
+        now: Time,
+        latest: Time,
+        size: u32,
+    ) -> Result<Reservation, Refusal> {
         let now = now.max(self.second.into());
         if now > latest {
             return Err(Refusal::ClockBehind);
@@ -105,7 +152,13 @@ impl Shaper {
         if !self.bucket.can_hold(size) {
             return Err(Refusal::LargerThanBurst);
         }
-        let departure = self.bucket.take(now, latest, size).ok_or(Refusal::OverRate)?;
+        let departure = match account {
+            Some((pool, credit)) => {
+                pool.take(SECOND, &self.bucket, credit, [now, latest], size).map(|it| it.0)
+            }
+            None => self.bucket.take(now, latest, size),
+        };
+        let departure = departure.ok_or(Refusal::OverRate)?;
         self.enter(departure.second());
         let sequence = self.sequence;
         if sequence == self.sequences.end {

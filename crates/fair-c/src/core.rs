@@ -108,6 +108,10 @@ impl Sink for Outlet<'_> {
         self.evidence.push(observation);
     }
 
+    fn record_excess(&mut self, observation: &Observation, permitted: fair_tb::Bytes) {
+        self.evidence.push_excess(observation, permitted.0);
+    }
+
     fn make(&mut self, made: &GeneratedFrame) -> Option<&mut [u8]> {
         let spare = self.spares.get_mut(self.made)?;
         if spare.bytes().len() < made.len {

@@ -95,11 +95,6 @@ impl Tables for Lookup<'_> {
     }
 
     #[inline]
-    fn may_be_own(&self, addresses: &Addresses, places: Places) -> Places {
-        self.node.may_be_own(addresses, places)
-    }
-
-    #[inline]
     fn outgoing(&self, (hint, _): &Self::Hint, query: &Query) -> Option<&Channel> {
         self.node.outgoing(hint, query)
     }

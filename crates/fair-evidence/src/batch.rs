@@ -17,7 +17,6 @@ const NEAR_ROWS: usize = 256;
 pub(crate) struct Cell {
     pub(crate) key: ChannelSecond,
     pub(crate) volume: Volume,
-    version: Version,
     id: u32,
 }
 
@@ -37,30 +36,49 @@ impl Batch {
     #[inline]
     pub(crate) fn push(&mut self, seen: &Observation) -> bool {
         self.near.push(*seen);
-        self.near.len() == NEAR_ROWS && self.take_in() >= GROUP_ROWS
+        self.near.len() == NEAR_ROWS && self.take_in_near()
     }
 
-    /// Returns how many rows there are.
-    fn take_in(&mut self) -> usize {
-        let (mut last, mut id) = (None, 0);
-        for seen in &self.near {
-            let (key, version) = (ChannelSecond::of(seen), seen.record.version);
-            // One number hashes faster than four.
+    /// Takes some of `rows` off their front. Returns whether the batch is full.
+    pub(crate) fn push_some(&mut self, rows: &mut &[Observation]) -> bool {
+        let count = rows.len().min(NEAR_ROWS).min(GROUP_ROWS - self.cell_of_row.len());
+        self.take_in(rows.split_off(..count).unwrap_or_default())
+    }
+
+    fn take_in_near(&mut self) -> bool {
+        let mut near = std::mem::take(&mut self.near);
+        let is_full = self.take_in(&near);
+        near.clear();
+        self.near = near;
+        is_full
+    }
+
+    fn take_in(&mut self, rows: &[Observation]) -> bool {
+        let Self { cells, ids, .. } = self;
+        let (mut last, mut first_id) = (None, 0);
+        self.cell_of_row.extend(rows.iter().map(|seen| {
+            let key = ChannelSecond::of(seen);
+            // One number hashes faster than three.
             let packed = u128::from(u64::from(key.source.0) << 32 | u64::from(key.time.0)) << 64
-                | u128::from(u16::from_be_bytes([key.tag.0, version as u8]));
+                | u128::from(key.tag.0);
             if last.replace(packed) != Some(packed) {
-                id = *self.ids.entry(packed).or_insert_with(|| {
-                    let id = self.cells.len() as u32;
-                    self.cells.push(Cell { key, volume: Volume::default(), version, id });
-                    id
+                // A cell for each IP version, since those come in any order.
+                first_id = *ids.entry(packed).or_insert_with(|| {
+                    let first = cells.len() as u32;
+                    cells.extend([first, first + 1].map(|id| Cell {
+                        key,
+                        volume: Volume::default(),
+                        id,
+                    }));
+                    first
                 });
             }
-            self.cells[id as usize].volume.add(&Volume::of(seen));
-            self.cell_of_row.push(id);
-        }
-        self.columns.extend(&self.near);
-        self.near.clear();
-        self.cell_of_row.len()
+            let id = first_id + u32::from(seen.record.version == Version::V6);
+            cells[id as usize].volume.add(&Volume::of(seen));
+            id
+        }));
+        self.columns.extend(rows);
+        self.cell_of_row.len() >= GROUP_ROWS
     }
 
     /// Empties the batch. `each` gets, for each hour, its cells, all rows, and the positions of
@@ -69,7 +87,7 @@ impl Batch {
         &mut self,
         mut each: impl FnMut(&[Cell], &Columns, &[u32]) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.take_in();
+        self.take_in_near();
         self.sort();
         let mut rest = &self.order[..];
         let mut hours = self.cells.chunk_by(|one, next| hour(one.key.time) == hour(next.key.time));
@@ -86,8 +104,9 @@ impl Batch {
 
     /// A counting sort.
     fn sort(&mut self) {
-        self.cells.sort_unstable_by_key(|cell| (hour(cell.key.time), cell.key, cell.version));
         let mut next_place = vec![0; self.cells.len()];
+        self.cells.retain(|cell| cell.volume.packets > 0);
+        self.cells.sort_unstable_by_key(|cell| (hour(cell.key.time), cell.key, cell.id));
         let mut start = 0;
         for cell in &self.cells {
             next_place[cell.id as usize] = start;

@@ -1,7 +1,7 @@
 //! Recording for a router, whose forwarding cores must never wait for a disk.
 //!
-//! Each core fills a queue of its own. One thread encodes what the queues hold, and another waits
-//! for the disk to make each second's files durable.
+//! Each core fills a queue of its own. Each writer is two threads: one encodes what some of the
+//! queues hold, and the other waits for the disk to make each second's files durable.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -11,20 +11,19 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
 use fair_files::{At, Error};
-use fair_proof::{Observation, Record};
-use fair_wire::{Asn, Net, Seconds, Shapes, Tag, Version};
-use rtrb::{Consumer, RingBuffer};
+use fair_proof::Observation;
+use rtrb::Consumer;
 
-use crate::Writer;
 use crate::writer::Sealed;
+use crate::{Producer, Writer};
 
-/// The most records that a [`Producer`] holds back until it publishes.
-const BURST: usize = 256;
 /// The most records taken from one queue before the next has its turn.
 const TURN: usize = 4096;
 /// The sleep when the queues are nearly empty. It doubles while they stay empty.
 const SHORTEST_SLEEP: Duration = Duration::from_micros(500);
 const LONGEST_SLEEP: Duration = Duration::from_millis(4);
+/// So many seconds of files may wait for the disk, which a busy one can take to make them durable.
+const UNSYNCED: usize = 4;
 /// Files close this long after each second of the clock, so that its packets can be protested soon.
 const CLOSE_AFTER: Duration = Duration::from_millis(100);
 
@@ -38,6 +37,8 @@ pub struct Counts {
     pub bytes: u64,
     /// Records lost because a queue was full: the disk or the writing thread was too slow.
     pub lost_to_queue: u64,
+    /// Those of them that were given up on purpose, since their channel had been proven to flood.
+    pub shed: u64,
     /// Records lost because the disk was full or failed.
     pub lost_to_disk: u64,
 }
@@ -50,10 +51,11 @@ impl Counts {
 }
 
 #[derive(Debug, Default)]
-struct Shared {
+pub(crate) struct Shared {
     recorded: AtomicU64,
     bytes: AtomicU64,
-    lost_to_queue: AtomicU64,
+    pub(crate) lost_to_queue: AtomicU64,
+    pub(crate) shed: AtomicU64,
     lost_to_disk: AtomicU64,
     is_failing: AtomicBool,
     should_stop: AtomicBool,
@@ -68,47 +70,6 @@ impl Shared {
     }
 }
 
-/// One forwarding core's way into a [`Recorder`]. No method blocks or allocates.
-#[derive(Debug)]
-pub struct Producer {
-    burst: Vec<Observation>,
-    queue: rtrb::Producer<Observation>,
-    shared: Arc<Shared>,
-}
-
-impl Producer {
-    /// Adds a record to the burst.
-    #[inline(always)]
-    pub fn push(&mut self, seen: &Observation) {
-        if self.burst.len() == self.burst.capacity() {
-            self.hand_over();
-        }
-        self.burst.push(*seen);
-    }
-
-    /// Hands over the burst. Call it after each one. What does not fit the queue is counted as lost.
-    #[inline]
-    pub fn publish(&mut self) {
-        if !self.burst.is_empty() {
-            self.hand_over();
-        }
-    }
-
-    fn hand_over(&mut self) {
-        let (_, lost) = self.queue.push_partial_slice(&self.burst);
-        if !lost.is_empty() {
-            self.shared.lost_to_queue.fetch_add(lost.len() as u64, Ordering::Relaxed);
-        }
-        self.burst.clear();
-    }
-}
-
-impl Drop for Producer {
-    fn drop(&mut self) {
-        self.publish();
-    }
-}
-
 /// Writes what its [`Producer`]s publish, and finishes a file every second. Dropping it does what
 /// [`finish`](Self::finish) does.
 #[derive(Debug)]
@@ -118,11 +79,11 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    /// A queue length that rides out 40 ms at 12 million records a second, in 30 MB.
+    /// A queue length that rides out 40 ms at 12 million records a second, in 37 MB with its reserve.
     pub const QUEUE: usize = 1 << 19;
 
     /// Starts to record into the store at `folder`, with a queue of `queue` records for each of
-    /// `cores`. Its two threads inherit the caller's CPU affinity.
+    /// `cores`. Each gets a writer of its own, as far as the caller's CPU affinity has CPUs for them.
     ///
     /// It fails if `folder` cannot be written, unless only because the disk is full.
     pub fn start(
@@ -131,24 +92,36 @@ impl Recorder {
         queue: usize,
     ) -> Result<(Self, Vec<Producer>), Error> {
         let mut recorder = Self { shared: Arc::default(), threads: Vec::new() };
-        let writer = Writer::create(folder)?;
-        let (producers, queues) = (0..cores).map(|_| connect(queue, &recorder.shared)).unzip();
-        let (sealed, to_publish) = sync_channel(0);
-        let encoder = Encoder { queues, writer, held: 0, sealed, shared: recorder.shared.clone() };
-        let shared = recorder.shared.clone();
+        let (producers, mut queues): (_, Vec<_>) =
+            (0..cores).map(|_| Producer::connect(queue, &recorder.shared)).unzip();
         let named = |name: &str| thread::Builder::new().name(name.into());
-        recorder.threads.push(named("evidence").spawn(|| encoder.run()).at(folder)?);
-        let publisher = named("evidence-sync").spawn(move || publish(to_publish, &shared));
-        recorder.threads.push(publisher.at(folder)?);
+        for left in
+            (1..=cores.min(thread::available_parallelism().map_or(1, usize::from)).max(1)).rev()
+        {
+            let (writer, (sealed, to_publish)) = (Writer::create(folder)?, sync_channel(UNSYNCED));
+            let (queues, shared) =
+                (queues.split_off(queues.len() - queues.len() / left), recorder.shared.clone());
+            let encoder = Encoder {
+                queues: queues.into_iter().flatten().collect(),
+                writer,
+                held: 0,
+                sealed,
+                shared: shared.clone(),
+            };
+            recorder.threads.push(named("evidence").spawn(move || encoder.run()).at(folder)?);
+            let publisher = named("evidence-sync").spawn(move || publish(to_publish, &shared));
+            recorder.threads.push(publisher.at(folder)?);
+        }
         Ok((recorder, producers))
     }
 
     /// The counts so far.
     pub fn counts(&self) -> Counts {
-        let Shared { recorded, bytes, lost_to_queue, lost_to_disk, .. } = &*self.shared;
-        let [recorded, bytes, lost_to_queue, lost_to_disk] =
-            [recorded, bytes, lost_to_queue, lost_to_disk].map(|sum| sum.load(Ordering::Relaxed));
-        Counts { recorded, bytes, lost_to_queue, lost_to_disk }
+        let Shared { recorded, bytes, lost_to_queue, shed, lost_to_disk, .. } = &*self.shared;
+        let [recorded, bytes, lost_to_queue, shed, lost_to_disk] =
+            [recorded, bytes, lost_to_queue, shed, lost_to_disk]
+                .map(|sum| sum.load(Ordering::Relaxed));
+        Counts { recorded, bytes, lost_to_queue, shed, lost_to_disk }
     }
 
     /// Writes all that has been published, and stops.
@@ -169,26 +142,6 @@ impl Drop for Recorder {
     fn drop(&mut self) {
         self.stop();
     }
-}
-
-/// Makes a queue and touches all of it, so that a forwarding core meets no page fault there.
-fn connect(len: usize, shared: &Arc<Shared>) -> (Producer, Consumer<Observation>) {
-    let net = Net::of([0; 4].into());
-    let record = Record {
-        time: Seconds(0),
-        sequence: 0,
-        version: Version::V4,
-        length: 0,
-        shapes: Shapes::NONE,
-        source: net,
-        destination: net,
-        slots: Default::default(),
-    };
-    let blank = Observation::new(Asn(0), Tag(0), false, record);
-    let (mut queue, mut consumer) = RingBuffer::new(len.max(BURST));
-    while queue.push(blank).is_ok() {}
-    while consumer.pop().is_ok() {}
-    (Producer { burst: Vec::with_capacity(BURST), queue, shared: shared.clone() }, consumer)
 }
 
 struct Encoder {
@@ -224,9 +177,9 @@ impl Encoder {
         let len = queue.slots().min(most);
         let Ok(chunk) = queue.read_chunk(len) else { return 0 };
         let (first, wrapped) = chunk.as_slices();
-        for seen in first.iter().chain(wrapped) {
+        for records in [first, wrapped] {
             // The writer remembers a failure, and sealing counts all that it cost.
-            if let Err(error) = self.writer.push(seen) {
+            if let Err(error) = self.writer.push_all(records) {
                 self.shared.lose(0, &error);
             }
         }
@@ -237,7 +190,7 @@ impl Encoder {
 
     fn seal(&mut self) {
         match self.writer.seal() {
-            // This waits while the second before is not on disk, and the queues take the strain.
+            // This waits while the disk is too far behind, and the queues take the strain.
             Ok(Some(sealed)) => drop(self.sealed.send(sealed)),
             Ok(None) => {}
             Err(error) => self.shared.lose(self.held, &error),

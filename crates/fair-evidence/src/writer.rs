@@ -83,6 +83,16 @@ impl Writer {
         if self.batch.push(seen) { self.write_batch() } else { Ok(()) }
     }
 
+    /// The same for many, with no copy of them.
+    pub(crate) fn push_all(&mut self, mut records: &[Observation]) -> Result<(), Error> {
+        while !records.is_empty() {
+            if self.batch.push_some(&mut records) {
+                self.write_batch()?;
+            }
+        }
+        Ok(())
+    }
+
     /// Makes all records appear, durably, or on an error none.
     pub fn finish(mut self) -> Result<Written, Error> {
         self.seal()?.map_or(Ok(Written::default()), Sealed::publish)

@@ -5,9 +5,10 @@
 //! putting it back does not refill the bucket. The index can then go to another.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use fair_crypto::Digest;
-use fair_tb::Limit;
+use fair_tb::{Limit, Pool};
 use fair_wire::{Asn, Seconds, Tag};
 
 use crate::prepared::Prepared;
@@ -53,6 +54,8 @@ impl BucketInfo {
 pub(crate) struct BucketTable {
     /// By index. One that has expired stays until its index is needed.
     pub(crate) infos: Vec<BucketInfo>,
+    /// For cores that share each bucket.
+    pub(crate) pools: Vec<Arc<Pool>>,
     /// No bucket that has been given up was used in this second or later.
     pub(crate) retired_until: Seconds,
     /// The index of each bucket in use, by policy and peer.
@@ -85,8 +88,11 @@ impl BucketTable {
             let info = BucketInfo { policy, peer, tag, limit, expiry, first_hop, serial };
             let index = self.free_indexes.pop().unwrap_or(self.infos.len() as u32);
             match self.infos.get_mut(index as usize) {
-                Some(old) => *old = info,
-                None => self.infos.push(info),
+                Some(old) => (*old, self.pools[index as usize]) = (info, Arc::default()),
+                None => {
+                    self.infos.push(info);
+                    self.pools.push(Arc::default());
+                }
             }
             index
         })

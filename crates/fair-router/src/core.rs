@@ -8,7 +8,7 @@ use fair_forward::{
     Buckets, Burst, ChannelState, Frame, Probe, ProbeFrame, ProbeRefusal, Router, Settings, Sink,
     Tables, Traffic, Unaccountable,
 };
-use fair_tb::{Now, Policer, Shaper};
+use fair_tb::{Now, Policer, Pool, Shaper};
 use fair_wire::{Asn, Seconds, Version};
 
 use crate::buckets::BucketTable;
@@ -57,6 +57,7 @@ pub struct Core {
     suspended: BTreeSet<Asn>,
     first_second: Seconds,
     is_clock_frozen: bool,
+    is_pooled: bool,
     outgoing: Vec<ChannelState<Shaper>>,
     incoming: Vec<ChannelState<Policer>>,
 }
@@ -67,6 +68,27 @@ impl Core {
         snapshot: Arc<Snapshot>,
         place: CoreAssignment,
         first_second: Seconds,
+    ) -> Result<Self, Error> {
+        Self::start(snapshot, place, first_second, false)
+    }
+
+    /// Like [`new`](Self::new), but it shares each channel's tokens with the other cores instead of
+    /// having a part of its own. All of them must be made so, from one [`Loader`](crate::Loader),
+    /// and be given one steady clock.
+    #[doc(hidden)]
+    pub fn pooled(
+        snapshot: Arc<Snapshot>,
+        place: CoreAssignment,
+        first_second: Seconds,
+    ) -> Result<Self, Error> {
+        Self::start(snapshot, place, first_second, true)
+    }
+
+    fn start(
+        snapshot: Arc<Snapshot>,
+        place: CoreAssignment,
+        first_second: Seconds,
+        is_pooled: bool,
     ) -> Result<Self, Error> {
         let invalid = |cause: String| Error::Invalid(cause);
         let config = &snapshot.config;
@@ -86,6 +108,7 @@ impl Core {
             suspended: BTreeSet::new(),
             first_second,
             is_clock_frozen: false,
+            is_pooled,
             outgoing: Vec::new(),
             incoming: Vec::new(),
         };
@@ -132,10 +155,15 @@ impl Core {
         if let Some((number, count)) = self.sender {
             // Only after a clock has stepped back is the second of these not long past.
             let first_second = self.first_second.max(outgoing.retired_until);
-            renew(&mut self.outgoing, old_outgoing, outgoing, |info| {
-                let share = config.share_of(info.first_hop);
-                let mut state = match share.and_then(|share| share.split(number, count).ok()) {
-                    Some(share) => ChannelState::outgoing(info.limit, share),
+            renew(&mut self.outgoing, old_outgoing, outgoing, |info, pool| {
+                let shares = config
+                    .share_of(info.first_hop)
+                    .and_then(|share| Some([share, share.split(number, count).ok()?]));
+                let mut state = match shares {
+                    Some(shares) if self.is_pooled && count > 1 => {
+                        ChannelState::outgoing_pooled(info.limit, shares, count, pool.clone())
+                    }
+                    Some([_, own]) => ChannelState::outgoing(info.limit, own),
                     None => ChannelState::without_share(info.limit),
                 };
                 state.suspend(self.suspended.contains(&info.peer));
@@ -143,8 +171,11 @@ impl Core {
                 state
             });
         }
-        renew(&mut self.incoming, old_incoming, incoming, |info| {
-            ChannelState::incoming(info.limit)
+        renew(&mut self.incoming, old_incoming, incoming, |info, pool| {
+            match self.is_pooled && self.cores > 1 {
+                true => ChannelState::incoming_pooled(info.limit, self.cores, pool.clone()),
+                false => ChannelState::incoming(info.limit),
+            }
         });
     }
 
@@ -235,15 +266,18 @@ fn renew<S>(
     states: &mut Vec<S>,
     old: &BucketTable,
     new: &BucketTable,
-    fresh: impl Fn(&BucketInfo) -> S,
+    fresh: impl Fn(&BucketInfo, &Arc<Pool>) -> S,
 ) {
     if std::ptr::eq(old, new) {
         return;
     }
-    for ((state, old), new) in states.iter_mut().zip(&old.infos).zip(&new.infos) {
+    let fresh = |index: usize| fresh(&new.infos[index], &new.pools[index]);
+    for (index, ((state, old), new)) in
+        states.iter_mut().zip(&old.infos).zip(&new.infos).enumerate()
+    {
         if old.serial != new.serial {
-            *state = fresh(new);
+            *state = fresh(index);
         }
     }
-    states.extend(new.infos.iter().skip(states.len()).map(fresh));
+    states.extend((states.len()..new.infos.len()).map(fresh));
 }

@@ -34,6 +34,11 @@ fn text(status: &status::Status) -> Output {
         (Asn(status.asn), if status.observe_only { "observing" } else { "forwarding" });
     let status::Probes { pairs, stamped_answers, plain_answers, .. } = probes;
     let lost = evidence.lost_to_queue + evidence.lost_to_disk;
+    let shed = if evidence.shed == 0 {
+        String::new()
+    } else {
+        format!(" ({} of proven floods)", evidence.shed)
+    };
     let facts = [
         ("cores", status.cores.to_string()),
         ("routes", status.routes.to_string()),
@@ -53,7 +58,7 @@ fn text(status: &status::Status) -> Output {
             format!("{pairs} pairs, {stamped_answers} stamped and {plain_answers} plain answered"),
         ),
         ("marked", format!("{}, and {} flagged", packets.marked, packets.flagged)),
-        ("evidence", format!("{} records written, {lost} lost", evidence.written)),
+        ("evidence", format!("{} records written, {lost} lost{shed}", evidence.written)),
     ];
     let mut output =
         Output::new(format!("{asn} has been {doing} for {uptime} s as process {pid}."));

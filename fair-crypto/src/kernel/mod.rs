@@ -74,6 +74,12 @@ impl Kernel {
         }
     }
 
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+    #[inline]
+    pub(crate) fn has_avx512(self) -> bool {
+        matches!(self.0, Backend::Vaes512(_))
+    }
+
     /// `len` rounded up to what the kernel does at once. Slices of that length need no copying.
     #[inline]
     pub(crate) fn whole_groups(self, len: usize) -> usize {

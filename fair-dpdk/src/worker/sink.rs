@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use fair_evidence::Producer;
 use fair_forward::{Frame, GeneratedFrame, Sink};
 use fair_proof::Observation;
+use fair_tb::Bytes;
 
 use crate::dpdk::{Packet, Pool};
 
@@ -35,6 +36,11 @@ impl Sink for BurstSink {
     #[inline(always)]
     fn record(&mut self, observation: &Observation) {
         self.evidence.push(observation);
+    }
+
+    #[inline]
+    fn record_excess(&mut self, observation: &Observation, permitted: Bytes) {
+        self.evidence.push_excess(observation, permitted.0);
     }
 
     fn make(&mut self, made: &GeneratedFrame) -> Option<&mut [u8]> {

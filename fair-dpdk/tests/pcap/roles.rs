@@ -70,15 +70,32 @@ fn an_honest_source_queues_its_excess_and_is_not_convicted() {
     assert_eq!(findings(&chain), [Finding::WithinPolicy; 2]);
 }
 
+/// One core gets the burst of 100 kB and a tenth of a second's worth, but for what cores may hold.
+const POOLED: std::ops::RangeInclusive<usize> = 193..=200;
+
 #[test]
 fn two_cores_share_one_channels_rate_and_numbers() {
     let (chain, sent) = (Chain::new(), stream(1000, 984));
     let run = chain.start(SOURCE, NOW, &[&sent, &sent]).finish();
-    let stamps: BTreeSet<_> = run.out.iter().map(|frame| stamp(frame, NOW)).collect();
-    assert_eq!((run.status.cores, run.out.len(), stamps.len()), (2, 200, 200));
-    assert_eq!(stamps.iter().filter(|(_, sequence)| *sequence >= 1 << 23).count(), 100);
-    assert_eq!(run.status.channels[0].refused, 1800);
+    let stamps = BTreeSet::from_iter(
+        run.out.iter().filter(|it| it.len() > sent[0].len()).map(|frame| stamp(frame, NOW)),
+    );
+    assert!(run.status.cores == 2 && POOLED.contains(&run.out.len()), "{}", run.out.len());
+    assert_eq!(stamps.len() as u64, run.status.packets.stamped);
+    assert!(stamps.len() >= 190, "{}", stamps.len());
+    assert_eq!(run.status.channels[0].refused, 2000 - run.out.len() as u64);
     assert!(run.log.contains("too few queues, 1 for 2 cores"), "{}", run.log);
+}
+
+#[test]
+fn one_flow_fills_a_channel_on_two_cores_and_is_not_convicted() {
+    let (chain, sent) = (Chain::new(), stream(1000, 984));
+    let source = chain.start(SOURCE, NOW, &[&sent, &sent[..0]]).finish();
+    assert!(source.status.cores == 2 && POOLED.contains(&source.out.len()), "{}", source.out.len());
+    assert_eq!(source.status.packets.stamped, source.out.len() as u64);
+    let count = source.out.len();
+    let delivered = (1..=DESTINATION).fold(source.out, |it, node| chain.forward(node, &it).out);
+    assert_eq!((delivered.len(), findings(&chain)), (count, [Finding::WithinPolicy; 2]));
 }
 
 #[test]

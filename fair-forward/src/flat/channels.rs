@@ -9,8 +9,8 @@ use fair_wire::{Net, Prefix, Tag};
 use super::net_map::NetMap;
 use super::origins::{self, Announcement, Origin};
 use crate::channel::path_hash;
-use crate::simd::prefetch;
 use crate::{Channel, ChannelState};
+use fair_crypto::simd::prefetch;
 
 /// The channels in one direction, found by the prefixes of the AS at the other end.
 #[derive(Debug, Default)]
@@ -158,7 +158,7 @@ impl Channels {
 }
 
 #[inline(always)]
-fn holds(prefixes: &[Prefix], net: Net) -> bool {
+pub(super) fn holds(prefixes: &[Prefix], net: Net) -> bool {
     if prefixes.len() <= 4 {
         return prefixes.iter().any(|prefix| prefix.contains(net));
     }

@@ -3,6 +3,8 @@
 
 use fair_wire::{Prefix, Version};
 
+use crate::{Addresses, Places};
+
 /// A bit for each of `64 * WORDS` equal parts of IPv4, and for each hash of an IPv6 /32, that is at
 /// least partly in some prefix.
 #[derive(Debug)]
@@ -36,6 +38,18 @@ impl<const WORDS: usize> Filter<WORDS> {
     pub(super) fn may_hold(&self, version: Version, key: u64) -> bool {
         let place = Self::place(version, key);
         self.0[place / 64] >> (place % 64) & 1 == 1
+    }
+
+    /// Those of the IPv4 and IPv6 frames of which it may hold one `end`.
+    #[inline(always)]
+    pub(super) fn passing(
+        &self,
+        keys: &Addresses,
+        end: usize,
+        [v4, v6]: [Places; 2],
+    ) -> [Places; 2] {
+        let of = |version, all: Places| all.filter(|at| self.may_hold(version, keys.key(at, end)));
+        [of(Version::V4, v4), of(Version::V6, v6)]
     }
 
     #[inline(always)]

@@ -19,12 +19,11 @@ use core::net::IpAddr;
 
 use fair_crypto::Master;
 use fair_wire::ethernet::Ethernet;
-use fair_wire::{Asn, Net, Prefix, Seconds, Tag, Version};
+use fair_wire::{Asn, Net, Prefix, Seconds, Tag};
 
 pub use self::channels::{Channels, ChannelsBuilder};
 use self::filter::Filter;
 pub use self::links::Links;
-use self::longest::Longest;
 use self::net_map::NetMap;
 pub use self::origins::Announcement;
 pub use self::routes::{Fib, Routes};
@@ -55,7 +54,8 @@ pub struct FlatTables {
     pub masters: Vec<Master>,
     /// What the source has learned. Hand it on to the tables that replace these.
     pub path_mtus: Arc<PathMtus>,
-    own: Longest,
+    /// In order.
+    own: Vec<Prefix>,
     own_filter: Filter<1024>,
     outgoing: Arc<Channels>,
     incoming: Arc<Channels>,
@@ -90,9 +90,8 @@ impl FlatTables {
     ) {
         let of_channels = outgoing.local_prefixes().chain(incoming.local_prefixes());
         let mut all = Vec::from_iter(own.iter().copied().chain(of_channels));
-        let all = Vec::from_iter(Prefix::outermost(&mut all));
-        self.own = Longest::new(all.iter().map(|it| (it.first().address(), it.length(), 1)));
-        self.own_filter.set(all);
+        self.own = Vec::from_iter(Prefix::outermost(&mut all));
+        self.own_filter.set(self.own.iter().copied());
         (self.outgoing, self.incoming) = (outgoing, incoming);
     }
 
@@ -156,7 +155,7 @@ impl Tables for FlatTables {
 
     #[inline(always)]
     fn is_own(&self, net: Net) -> bool {
-        self.own_filter.may_hold(net.version(), net.bits() << 16) && self.own.find_net(net) != 0
+        self.own_filter.may_hold(net.version(), net.bits() << 16) && channels::holds(&self.own, net)
     }
 
     #[inline(always)]
@@ -174,24 +173,6 @@ impl Tables for FlatTables {
         } else {
             places.filter(|at| hints[at].suspect != 0)
         }
-    }
-
-    #[inline(never)]
-    fn may_be_own(&self, addresses: &Addresses, places: Places) -> Places {
-        let mut likely = Places::NONE;
-        let mut sift = |version, places: Places| {
-            for at in places.iter() {
-                if self.own_filter.may_hold(version, addresses.key(at, 1))
-                    || self.own_filter.may_hold(version, addresses.key(at, 0))
-                {
-                    core::hint::cold_path();
-                    likely.add(at);
-                }
-            }
-        };
-        sift(Version::V4, places & addresses.v4);
-        sift(Version::V6, places & addresses.v6);
-        likely
     }
 
     #[inline(always)]

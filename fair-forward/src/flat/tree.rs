@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use core::array::from_fn;
 use core::ops::RangeInclusive;
 
-use crate::simd::prefetch;
+use fair_crypto::simd::prefetch;
 
 /// In a slot that leads to a node. Below it are the node's place in blocks, the number of its bits
 /// less one in four bits, and the number of bits that follow those in six.
@@ -99,13 +99,14 @@ impl Tree {
         if cuts.is_empty() {
             return value;
         }
-        if cuts.len() <= LEAF_CUTS {
+        let needed = rest - cuts.iter().fold(0, |all, (key, _)| all | key).trailing_zeros();
+        // Where there is room, one block is quicker to read than a leaf.
+        if cuts.len() <= LEAF_CUTS && (needed > BLOCK.ilog2() || budget.for_each_cut < BLOCK) {
             let cut = |at: usize| cuts[at.min(cuts.len() - 1)];
             let values = from_fn(|at| at.checked_sub(1).map_or(value, |at| cut(at).1));
             self.leaves.push(Leaf { keys: from_fn(|at| cut(at).0), values });
             return LEAF | (self.leaves.len() as u32 - 1);
         }
-        let needed = rest - cuts.iter().fold(0, |all, (key, _)| all | key).trailing_zeros();
         let (bits, place) =
             (bits_for(cuts.len() * budget.for_each_cut, NODE_BITS).min(needed), self.slots.len());
         if place >= budget.most_slots {

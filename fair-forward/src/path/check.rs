@@ -2,7 +2,7 @@
 
 use core::mem::take;
 
-use fair_wire::{IpHeader, Scope};
+use fair_wire::{IpHeader, Scope, Version};
 
 use super::{Exception, Packets, Pass, Scan, Step};
 use crate::{DropReason, HostReason, Places, Sink, Tables};
@@ -26,18 +26,15 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let usual = all & scan.usual & !self.sorted.cut;
         let mut has_header = usual & scan.has_header;
         (scan.markable, self.sorted.padded) = (usual & scan.markable, usual & scan.padded);
-        for index in (all & !usual).iter() {
-            match self.check_any(packets[index], index) {
-                Ok(ip) => {
-                    has_header |= Places::only_if(index, ip.protocol() == self.settings.protocol);
-                    scan.sizes[index] = ip.size() as u32;
-                    self.sorted.padded.add(index);
-                }
-                Err(exception) => self.sorted.set_aside(index, exception),
-            }
-        }
+        self.in_order(all & !usual, |pass, index| {
+            let ip = pass.check_any(packets[index], index)?;
+            has_header |= Places::only_if(index, ip.protocol() == pass.settings.protocol);
+            scan.sizes.0[index] = ip.size() as u32;
+            pass.sorted.padded.add(index);
+            Ok(())
+        });
         for index in self.sorted.padded.iter() {
-            let (packet, size) = (take(&mut packets[index]), scan.sizes[index]);
+            let (packet, size) = (take(&mut packets[index]), scan.sizes.0[index]);
             self.sorted.ends[index] = self.sorted.starts[index] + size;
             let present = packet.len().min(size as usize);
             packets[index] = &mut packet[..present];
@@ -47,8 +44,8 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
 
     #[cold]
     fn check_any(&mut self, packet: &[u8], index: usize) -> Step<IpHeader> {
-        let (version, cut) =
-            (self.sorted.version(index), self.sorted.cuts.as_ref().map_or(0, |cuts| cuts[index]));
+        let version = if self.sorted.v6.contains(index) { Version::V6 } else { Version::V4 };
+        let cut = self.sorted.cuts.as_ref().map_or(0, |cuts| cuts[index]);
         let ip = IpHeader::parse_as(version, packet, packet.len().saturating_add(cut))?;
         self.sorted.expiring |= Places::only_if(index, ip.ttl() <= 1);
         self.sorted.irregular |= Places::only_if(index, !IpHeader::is_fixed(version, packet));
@@ -63,13 +60,11 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
 
     #[inline(always)]
     fn pick_roles(&mut self, all: Places, has_header: Places, scan: &Scan) -> Roles {
-        let sorted = &mut self.sorted;
-        for index in sorted.left_of(sorted.strangers).iter() {
-            sorted.set_aside(index, Exception::UnlessForRouter(DropReason::UnknownNeighbour));
-        }
-        for index in sorted.left_of(scan.from_us & has_header).iter() {
-            sorted.set_aside(index, DropReason::Impersonation.into());
-        }
+        self.in_order(self.sorted.strangers, |_, _| {
+            Err(Exception::UnlessForRouter(DropReason::UnknownNeighbour))
+        });
+        self.in_order(scan.from_us & has_header, |_, _| Err(DropReason::Impersonation.into()));
+        let sorted = &self.sorted;
         let (for_us, passing) =
             (sorted.left_of(scan.for_us), sorted.left_of(all & !sorted.internal & !scan.for_us));
         Roles {

@@ -1,17 +1,19 @@
-//! The destination role (paper, Procedure 3): record first, then check, police and strip.
+//! The destination role (paper, Procedure 3): record, check, police and strip.
 //!
 //! Every packet with a policy's networks, tag and time is recorded and capped, whichever way it
 //! came. It is served as the channel's only if its marks could prove something against the source.
 
 use fair_crypto::Fields;
 use fair_policy::MAX_TRANSITS;
-use fair_proof::{Observation, Record};
-use fair_wire::{HeaderView, IpHeader, Tag};
+use fair_proof::Observation;
+use fair_tb::{Policer, Time};
+use fair_wire::{HeaderView, IpHeader, Seconds, Tag};
 
 use super::transit::covered;
 use super::{Packet, Packets, Pass, Step};
-use crate::places::Places;
-use crate::{BURST, Channel, DropReason, Query, Route, Sink, Tables, Unaccountable};
+use crate::{
+    BURST, Channel, ChannelState, DropReason, Places, Query, Route, Sink, Tables, Unaccountable,
+};
 
 /// What is known of the FAIR packets for this AS. Their records are in the router.
 struct Arrivals<'a> {
@@ -48,56 +50,25 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
 
     #[inline(never)]
     fn read_all(&mut self, packets: &mut Packets<'_>, places: Places, arrivals: &mut Arrivals<'a>) {
-        self.each_packet(
-            packets,
-            places,
-            #[inline(always)]
-            |pass, packet| pass.read(packet, arrivals),
-        );
-        self.each_packet(
-            packets,
-            places,
-            #[inline(always)]
-            |pass, packet| pass.find_incoming(packet, arrivals),
-        );
+        each_packet!(self, packets, places, |pass, packet| pass.read(packet, arrivals));
     }
 
-    /// Keeps what the header says.
+    /// Keeps what the header says, and finds the packet's channel.
     #[inline(always)]
-    fn read(
-        &mut self,
-        Packet { bytes, index, ip }: Packet<'_>,
-        arrivals: &mut Arrivals<'a>,
-    ) -> Step<()> {
-        let Observation { tag, record, .. } = &mut self.router.observations[index];
-        [record.source, record.destination] = ip.nets();
-        let header = HeaderView::new(bytes, &ip)?;
-        let fields = covered(&ip, &header, self.second);
-        Fields {
-            version: record.version,
-            length: record.length,
-            time: record.time,
-            sequence: record.sequence,
-            tag: *tag,
-            shapes: record.shapes,
-        } = fields;
+    fn read(&mut self, packet: Packet<'_>, arrivals: &mut Arrivals<'a>) -> Step<()> {
+        let (index, ip, query) =
+            (packet.index, packet.ip, packet.query(self.neighbour(packet.index), self.second));
+        let Observation { source: peer, tag, record, .. } = &mut self.router.observations[index];
+        (record.source, record.destination) = (query.source, query.destination);
+        let (header, hint) = (HeaderView::new(packet.bytes, &ip)?, &self.hints[index]);
+        let fields @ Fields { version, length, time, sequence, shapes, .. } =
+            covered(&ip, &header, self.second);
+        (record.version, record.length, record.shapes) = (version, length, shapes);
+        (record.time, record.sequence, *tag) = (time, sequence, fields.tag);
         arrivals.icvs[index] = header.icv();
         self.router.icvs.put_fields(index, &fields);
-        Ok(())
-    }
 
-    /// Finds the packet's channel, which says how many marks to keep.
-    #[inline(always)]
-    fn find_incoming(
-        &mut self,
-        Packet { bytes, index, ip }: Packet<'_>,
-        arrivals: &mut Arrivals<'a>,
-    ) -> Step<()> {
-        let neighbour = self.neighbour(index);
-        let (header, hint) = (HeaderView::new(bytes, &ip)?, &self.hints[index]);
-        let Observation { source: peer, tag, record, .. } = &mut self.router.observations[index];
-        let Record { source, destination, time, .. } = *record;
-        let query = Query { source, destination, neighbour, time };
+        let query = Query { time, ..query };
         let channel = self.tables.incoming(hint, &query, *tag, header.next_as()).or_else(|| {
             arrivals.off_path.add(index);
             self.tables.incoming_off_path(hint, &{ query }, *tag)
@@ -123,7 +94,8 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         } else {
             expected.min(header.slots().len())
         };
-        record.slots = last_slots(bytes, ip.header_len() + HeaderView::SLOTS_AT + kept, kept);
+        record.slots =
+            last_slots(packet.bytes, ip.header_len() + HeaderView::SLOTS_AT + kept, kept);
         Ok(())
     }
 
@@ -134,14 +106,12 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
             self.router.observations[index].icv_ok =
                 arrivals.icvs[index] == self.router.icvs.icv(index);
         }
-        for index in places.iter() {
-            if let Some(channel) = arrivals.channels[index]
-                && let Err(reason) = self.judge(index, channel, arrivals.off_path.contains(index))
-                && let Err(exception) = self.refuse(reason)
-            {
-                self.sorted.set_aside(index, exception);
+        self.in_order(places, |pass, index| match arrivals.channels[index] {
+            Some(channel) => {
+                pass.judge(index, channel, arrivals).or_else(|reason| pass.refuse(reason))
             }
-        }
+            None => Ok(()),
+        });
     }
 
     /// Records a packet, and gives the reason to refuse it, if there is one.
@@ -150,52 +120,43 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         &mut self,
         index: usize,
         channel: &Channel,
-        is_off_path: bool,
+        arrivals: &Arrivals<'_>,
     ) -> Result<(), DropReason> {
         let observation = &self.router.observations[index];
-        // Before any check, or a source could flood with packets that fail one and leave no trace.
+        let (is_off_path, now) =
+            (arrivals.off_path.contains(index), (self.second, self.now.steady));
+        let mut state = self.buckets.incoming.get_mut(channel.state as usize);
+        let judged = state.as_mut().map_or(Err(DropReason::NoBuffer), |state| {
+            police(observation, channel, state, is_off_path, now)
+        });
+        let is_excess = judged == Err(DropReason::Policed)
+            && !(arrivals.off_path | arrivals.unaccountable).contains(index);
+        // Whatever the checks say, or a flood could fail one on purpose and leave no trace.
         if channel.tag != Tag::DEFAULT {
-            self.sink.record(observation);
+            match state.filter(|_| is_excess) {
+                None => self.sink.record(observation),
+                Some(state) => self.sink.record_excess(observation, state.bucket.permitted()),
+            }
             self.counters.recorded += 1;
             self.counters.off_path += u64::from(is_off_path);
         }
-        let state =
-            self.buckets.incoming.get_mut(channel.state as usize).ok_or(DropReason::NoBuffer)?;
-        let (record, size) = (&observation.record, observation.record.size() as u32);
-        let refusal = if !record.time.is_fresh(self.second) {
-            DropReason::Stale
-        } else if !observation.icv_ok {
-            DropReason::BadIcv
-        } else if record.shapes.intersects(channel.forbidden) {
-            DropReason::ForbiddenShape
-        } else if !state.admit(is_off_path, self.now.steady, size) {
-            DropReason::Policed
-        } else {
-            state.traffic.pass(size as usize);
-            return Ok(());
-        };
-        state.traffic.refused += 1;
-        Err(refusal)
+        judged
     }
 
     #[inline(never)]
     fn strip_all(&mut self, packets: &mut Packets<'_>, places: Places) {
-        self.each(
-            places,
-            #[inline(always)]
-            |pass, index, layout| {
-                let Packet { bytes, ip, .. } =
-                    Packet::new(core::mem::take(&mut packets[index]), index, layout)?;
-                let removed = fair_wire::strip(bytes, &ip)?;
-                packets[index] = bytes.get_mut(removed..).unwrap_or_default();
-                pass.sorted.starts[index] += removed as u32;
-                // A Hop-by-Hop header or a fragment can come to light.
-                if !IpHeader::is_fixed(ip.version(), packets[index]) {
-                    pass.sorted.irregular.add(index);
-                }
-                Ok(())
-            },
-        );
+        each!(self, places, |pass, index, layout| {
+            let Packet { bytes, ip, .. } =
+                Packet::new(core::mem::take(&mut packets[index]), index, layout)?;
+            let removed = fair_wire::strip(bytes, &ip)?;
+            packets[index] = bytes.get_mut(removed..).unwrap_or_default();
+            pass.sorted.starts[index] += removed as u32;
+            // A Hop-by-Hop header or a fragment can come to light.
+            if !IpHeader::is_fixed(ip.version(), packets[index]) {
+                pass.sorted.irregular.add(index);
+            }
+            Ok(())
+        });
     }
 
     #[inline(never)]
@@ -204,32 +165,23 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         let unaccountable =
             if choice == Unaccountable::Forward { Places::NONE } else { unaccountable };
         let (mut held, mut sizes) = (Places::NONE, [0; BURST]);
-        self.each_packet(
-            packets,
-            places,
-            #[inline(always)]
-            |pass, mut packet| {
-                // Path MTU discovery and BGP must work whatever the choice.
-                let is_exempt = pass.unwrap_error(&mut packet)?
-                    || !unaccountable.contains(packet.index)
-                    || matches!(pass.route(&packet), Route::Host)
-                    || pass.admits_too_big(&packet);
-                if !is_exempt && choice == Unaccountable::Drop {
-                    pass.refuse(DropReason::Unaccountable)?;
-                } else if !is_exempt {
-                    held.add(packet.index);
-                    sizes[packet.index] = packet.ip.size() as u32;
-                }
-                pass.clamp_arriving(&mut packet);
-                Ok(())
-            },
-        );
-        self.find_hops(packets, places);
-        for index in self.sorted.left_of(held).iter() {
-            if let Err(exception) = self.hold_back(index, sizes[index]) {
-                self.sorted.set_aside(index, exception);
+        each_packet!(self, packets, places, |pass, mut packet| {
+            // Path MTU discovery and BGP must work whatever the choice.
+            let is_exempt = pass.unwrap_error(&mut packet)?
+                || !unaccountable.contains(packet.index)
+                || matches!(pass.route(&packet), Route::Host)
+                || pass.admits_too_big(&packet);
+            if !is_exempt && choice == Unaccountable::Drop {
+                pass.refuse(DropReason::Unaccountable)?;
+            } else if !is_exempt {
+                held.add(packet.index);
+                sizes[packet.index] = packet.ip.size() as u32;
             }
-        }
+            pass.clamp_arriving(&mut packet);
+            Ok(())
+        });
+        self.find_hops(packets, places);
+        self.in_order(held, |pass, index| pass.hold_back(index, sizes[index]));
     }
 
     /// Limits or deprioritises a packet that nobody answers for.
@@ -243,6 +195,30 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         }
         Ok(())
     }
+}
+
+#[inline(always)]
+fn police(
+    Observation { record, icv_ok, .. }: &Observation,
+    channel: &Channel,
+    state: &mut ChannelState<Policer>,
+    is_off_path: bool,
+    (second, steady): (Seconds, Time),
+) -> Result<(), DropReason> {
+    let refusal = if !record.time.is_fresh(second) {
+        DropReason::Stale
+    } else if !icv_ok {
+        DropReason::BadIcv
+    } else if record.shapes.intersects(channel.forbidden) {
+        DropReason::ForbiddenShape
+    } else if !state.admit(is_off_path, steady, record.size() as u32) {
+        DropReason::Policed
+    } else {
+        state.traffic.pass(record.size() as usize);
+        return Ok(());
+    };
+    state.traffic.refused += 1;
+    Err(refusal)
 }
 
 /// The `count` slots before `end`, or as many of the last as a record holds, and then zeros.

@@ -7,8 +7,8 @@ use fair_crypto::{
 };
 use fair_wire::{CLOCK_TOLERANCE, Period, Seconds};
 
-use crate::simd::{self, Lanes, Task};
 use crate::{BURST, Places};
+use fair_crypto::simd::{self, Lanes, Task};
 
 /// A packet's own time picks its key, and fresh times straddle at most one change of key.
 pub(crate) struct Marker {
@@ -71,7 +71,7 @@ impl Marker {
             return Places::NONE;
         };
         self.scanned.compute(key, places.end());
-        simd::run(self.kernel, places, self);
+        simd::run(self.kernel, places.0, self);
         places
     }
 

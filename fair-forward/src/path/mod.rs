@@ -1,8 +1,8 @@
 //! One pass over a burst, in stages. Each stage is a short loop over the frames that need it.
 //!
 //! 1. `parse` finds each frame's link and IP version.
-//! 2. The tables look up all addresses together. While they wait for memory, `check` goes through
-//!    the IP headers and sorts the packets by role.
+//! 2. The tables look up all addresses together. While they wait for memory, `scan` reads the headers
+//!    on vectors. `check` takes those that are not usual, and sorts all by role.
 //! 3. `source`, `transit` and `destination` decide what becomes of each packet. Their MACs are
 //!    queued, and computed side by side.
 //! 4. `output` writes what is left to write, and the Ethernet header.
@@ -11,6 +11,28 @@
 //!
 //! Frames keep their places in the burst, and tokens are spent in the order of arrival. So the
 //! order of a flow is kept, and neither IP version is favoured.
+
+/// Runs one stage over those of some places that have not been set aside. The closure is compiled
+/// once for each [`Layout`], so it has no branch on the IP version left to mispredict.
+macro_rules! each {
+    ($pass:expr, $places:expr, |$this:pat_param, $index:ident, $layout:ident| $step:expr) => {
+        $pass.run_stage(
+            $places,
+            #[inline(always)]
+            |$this, $index, $layout| $step,
+        )
+    };
+}
+
+/// The same, for a stage that needs nothing of a frame but its packet.
+macro_rules! each_packet {
+    ($pass:expr, $packets:expr, $places:expr, |$this:pat_param, $packet:pat_param| $step:expr) => {
+        each!($pass, $places, |$this, index, layout| {
+            let $packet = super::Packet::new($packets[index], index, layout)?;
+            $step
+        })
+    };
+}
 
 mod check;
 mod destination;
@@ -31,8 +53,8 @@ mod wrapping;
 use core::hint::cold_path;
 
 use fair_tb::Now;
-use fair_wire::ethernet::Mac;
-use fair_wire::{Asn, Seconds};
+use fair_wire::ethernet::{Framing, Mac};
+use fair_wire::{Asn, Seconds, Version};
 
 use self::check::Roles;
 use self::exception::Exception;
@@ -40,11 +62,12 @@ pub(crate) use self::marker::Marker;
 pub use self::scan::Addresses;
 pub(crate) use self::scan::Heads;
 use self::scan::Scan;
+#[cfg(feature = "alloc")]
+pub(crate) use self::scan::{DESTINATION, SOURCE};
 use self::sorted::{Layout, Packet, Packets, Sorted};
 pub(crate) use self::wrapping::Wrapping;
-use crate::places::Places;
 use crate::{
-    BURST, Buckets, Burst, Counters, DropReason, Fate, Frame, Link, NextHop, Query, Route, Router,
+    BURST, Buckets, Burst, Counters, DropReason, Fate, Frame, Link, NextHop, Places, Route, Router,
     Settings, Side, Sink, Tables,
 };
 
@@ -53,7 +76,7 @@ type Step<T> = Result<T, Exception>;
 
 /// These fill the places of frames that have neither.
 static NO_LINK: Link = Link::new(Side::Stranger, Mac([0; 6]));
-static NO_HOP: NextHop = NextHop::new(0, fair_wire::ethernet::Framing::BLANK, 0, Side::Stranger);
+static NO_HOP: NextHop = NextHop::new(0, Framing::BLANK, 0, Side::Stranger);
 
 struct Pass<'a, 'b, T: Tables, S> {
     router: &'b mut Router,
@@ -103,7 +126,7 @@ pub(crate) fn run<T: Tables>(
 
     let packets = &mut core::array::from_fn(|_| Default::default());
     let (Router { heads, marker, .. }, settings, scan) =
-        (&mut *pass.router, &pass.settings, &mut { Scan::NONE });
+        (&mut *pass.router, &pass.settings, &mut Scan::default());
     pass.sorted.parse((tables, port, pass.second, settings.kernel), frames, packets, heads);
     marker.begin(pass.second, settings.kernel);
     let mut step = || scan.step((heads, packets, pass.sorted.internal), (tables, settings), marker);
@@ -130,23 +153,27 @@ pub(crate) fn run<T: Tables>(
 }
 
 impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
-    /// Runs one stage over those of `places` that have not been set aside. `step` is compiled once
-    /// for each [`Layout`], and has no branch on the IP version left to mispredict.
     #[inline(always)]
-    fn each(&mut self, places: Places, mut step: impl FnMut(&mut Self, usize, Layout) -> Step<()>) {
-        let [v4, v6, irregular] = self.sorted.by_layout(places);
-        self.each_with(v4, &mut step);
-        self.each_with(v6, &mut step);
-        if !irregular.0.is_empty() {
+    fn run_stage(
+        &mut self,
+        places: Places,
+        mut step: impl FnMut(&mut Self, usize, Layout) -> Step<()>,
+    ) {
+        let Sorted { v4, v6, irregular, .. } = self.sorted;
+        let places = self.sorted.left_of(places);
+        self.run_part(places & v4 & !irregular, Layout::Fixed(Version::V4), &mut step);
+        self.run_part(places & v6 & !irregular, Layout::Fixed(Version::V6), &mut step);
+        if !(places & irregular).is_empty() {
             cold_path();
-            self.each_with(irregular, &mut step);
+            self.run_part(places & irregular, Layout::Any, &mut step);
         }
     }
 
     #[inline(always)]
-    fn each_with(
+    fn run_part(
         &mut self,
-        (places, layout): (Places, Layout),
+        places: Places,
+        layout: Layout,
         step: &mut impl FnMut(&mut Self, usize, Layout) -> Step<()>,
     ) {
         for index in places.iter() {
@@ -156,25 +183,14 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         }
     }
 
-    /// The same, for a stage that needs nothing of a frame but its packet.
+    /// Runs a stage that must take its packets in the order of arrival, and reads no IP header.
     #[inline(always)]
-    fn each_packet(
-        &mut self,
-        packets: &mut Packets<'_>,
-        places: Places,
-        mut step: impl FnMut(&mut Self, Packet<'_>) -> Step<()>,
-    ) {
-        self.each(
-            places,
-            #[inline(always)]
-            |pass, index, layout| step(pass, Packet::new(packets[index], index, layout)?),
-        );
-    }
-
-    /// The query about a packet from another AS.
-    #[inline(always)]
-    fn arriving(&self, packet: &Packet<'_>) -> Query {
-        packet.query(self.neighbour(packet.index), self.second)
+    fn in_order(&mut self, places: Places, mut step: impl FnMut(&mut Self, usize) -> Step<()>) {
+        for index in self.sorted.left_of(places).iter() {
+            if let Err(exception) = step(self, index) {
+                self.sorted.set_aside(index, exception);
+            }
+        }
     }
 
     #[inline(always)]

@@ -3,8 +3,9 @@
 use fair_wire::{Fragment, Fragments, IpHeader, Version};
 
 use super::{Exception, Layout, Packet, Packets, Pass, Step};
-use crate::places::Places;
-use crate::{DropReason, Exit, Fate, Frame, GeneratedFrame, NextHop, Route, Side, Sink, Tables};
+use crate::{
+    DropReason, Exit, Fate, Frame, GeneratedFrame, NextHop, Places, Route, Side, Sink, Tables,
+};
 
 impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
     /// Finds the neighbour that each packet may go on to.
@@ -16,17 +17,12 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
                 others.add(index);
             }
         }
-        self.each_packet(
-            packets,
-            others,
-            #[inline(always)]
-            |pass, packet| match pass.route(&packet) {
-                Route::Via(hop) if !pass.sorted.expiring.contains(packet.index) => {
-                    pass.take_hop(packet.index, Some(hop))
-                }
-                _ => Err(Exception::NoNextHop),
-            },
-        );
+        each_packet!(self, packets, others, |pass, packet| match pass.route(&packet) {
+            Route::Via(hop) if !pass.sorted.expiring.contains(packet.index) => {
+                pass.take_hop(packet.index, Some(hop))
+            }
+            _ => Err(Exception::NoNextHop),
+        });
     }
 
     #[inline(always)]
@@ -58,57 +54,49 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
 
     #[inline(always)]
     pub(super) fn take_padding_off(&self, frames: &mut [impl Frame]) {
-        self.sorted
-            .padded
-            .iter()
-            .for_each(|index| frames[index].truncate(self.sorted.ends[index] as usize));
+        for index in self.sorted.padded.iter() {
+            frames[index].truncate(self.sorted.ends[index] as usize);
+        }
     }
 
     #[inline(always)]
     pub(super) fn send_all(&mut self, frames: &mut [impl Frame], places: Places) {
         if !places.is_empty() {
-            self.send_each(frames, places, |_| ());
+            self.send_each(frames, places, |_, _| ());
         }
     }
 
-    /// Sends each packet that is not too big, after `finish` has had the last word.
+    /// Sends each packet that is not too big, after `finish` has had its place and its payload.
     #[inline(never)]
     pub(super) fn send_each(
         &mut self,
         frames: &mut [impl Frame],
         places: Places,
-        mut finish: impl FnMut(&mut Packet<'_>),
+        finish: impl Fn(usize, &mut [u8]),
     ) {
-        self.each(
-            places,
-            #[inline(always)]
-            |pass, index, layout| {
-                let (frame, hop) =
-                    (frames.get_mut(index).ok_or(DropReason::NoBuffer)?, pass.hops[index]);
-                let at = pass.sorted.start(index);
-                let (header, bytes) =
-                    frame.bytes().split_at_mut_checked(at).ok_or(DropReason::Truncated)?;
-                let mut packet = Packet::new(bytes, index, layout)?;
-                let ip = packet.ip;
-                if ip.size() > hop.mtu.into() {
-                    core::hint::cold_path();
-                    // Later fragments of a FAIR packet would have no header.
-                    let may_fragment = ip.may_fragment() && ip.protocol() != pass.settings.protocol;
-                    return Err(if may_fragment {
-                        Exception::Fragment
-                    } else {
-                        Exception::TooBig(hop.mtu)
-                    });
-                }
-                finish(&mut packet);
-                ip.decrement_ttl(packet.bytes);
-                if hop.framing.header_len() != at {
-                    return reframe(frame, at, &ip, hop, 0);
-                }
-                hop.framing.write(header, ip.version());
-                Ok(())
-            },
-        );
+        each!(self, places, |pass, index, layout| {
+            let (frame, hop) =
+                (frames.get_mut(index).ok_or(DropReason::NoBuffer)?, pass.hops[index]);
+            let at = pass.sorted.start(index);
+            let (header, bytes) =
+                frame.bytes().split_at_mut_checked(at).ok_or(DropReason::Truncated)?;
+            let packet = Packet::new(bytes, index, layout)?;
+            let ip = packet.ip;
+            if ip.size() > hop.mtu.into() {
+                core::hint::cold_path();
+                // Later fragments of a FAIR packet would have no header.
+                let may_fragment = ip.may_fragment() && ip.protocol() != pass.settings.protocol;
+                let too_big = Exception::TooBig(hop.mtu);
+                return Err(if may_fragment { Exception::Fragment } else { too_big });
+            }
+            finish(index, packet.bytes.get_mut(ip.header_len()..).unwrap_or_default());
+            ip.decrement_ttl(packet.bytes);
+            if hop.framing.header_len() != at {
+                return reframe(frame, at, &ip, hop, 0);
+            }
+            hop.framing.write(header, ip.version());
+            Ok(())
+        });
     }
 
     /// Writes a fragment into a new frame after `room` spare bytes, and returns those and it.
@@ -147,8 +135,7 @@ pub(super) fn fragments<'p>(
     Ok(Fragments::new(packet, ip, mtu)?)
 }
 
-/// Replaces what precedes the packet `at` with the header for `hop` and
-/// `room` spare bytes.
+/// Replaces what precedes the packet `at` with the header for `hop` and `room` spare bytes.
 #[inline(always)]
 pub(super) fn reframe(
     frame: &mut impl Frame,

@@ -31,13 +31,10 @@ impl<'a> Sorted<'a> {
         };
         for index in others.iter() {
             cold_path();
-            let ethernet = Ethernet::parse(packets[index]).map_err(Exception::from);
-            match ethernet
-                .and_then(|it| Ok((it.header_len, accept(packets[index], &it, link_of(&it))?)))
-            {
-                Ok((at, found)) => {
-                    packets[index] = self.keep(index, take(&mut packets[index]), at, found, heads)
-                }
+            let frame = take(&mut packets[index]);
+            let parsed = Ethernet::parse(frame).map_err(Exception::from);
+            match parsed.and_then(|it| Ok((it.header_len, accept(frame, &it, link_of(&it))?))) {
+                Ok((at, found)) => packets[index] = self.keep(index, frame, at, found, heads),
                 Err(exception) => self.set_aside(index, exception),
             }
         }
@@ -46,10 +43,10 @@ impl<'a> Sorted<'a> {
         (self.v4, self.v6) = (heads.addresses.v4, heads.addresses.v6);
 
         match only_link {
-            Some(link) => heads.neighbours.fill(self.note_link(link, routed, now).0),
+            Some(link) => heads.neighbours.fill(self.note_link(link, routed, now)),
             None => routed.iter().for_each(|index| {
-                heads.neighbours[index] =
-                    self.note_link(self.links[index], Places::only_if(index, true), now).0;
+                let place = Places::only_if(index, true);
+                heads.neighbours[index] = self.note_link(self.links[index], place, now);
             }),
         }
     }
@@ -101,18 +98,14 @@ impl<'a> Sorted<'a> {
 
     /// Sorts the frames that came by one link, and gives its neighbour.
     #[inline(always)]
-    fn note_link(&mut self, link: &Link, places: Places, now: Seconds) -> Asn {
+    fn note_link(&mut self, link: &Link, places: Places, now: Seconds) -> u32 {
         match link.side {
-            Side::External(neighbour) if now >= link.suspicious_until() => return neighbour,
-            Side::External(neighbour) => {
-                cold_path();
-                self.on_probation |= places;
-                return neighbour;
-            }
+            Side::External(_) if now < link.suspicious_until() => self.on_probation |= places,
+            Side::External(_) => {}
             Side::Internal => self.internal |= places,
             Side::Stranger => self.strangers |= places,
         }
-        Asn(0)
+        if let Side::External(Asn(neighbour)) = link.side { neighbour } else { 0 }
     }
 }
 

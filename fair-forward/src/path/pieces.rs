@@ -24,12 +24,8 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let Ok(pieces) = Fragments::new(bytes, &ip, largest) else {
             // Either the packet is at fault, or the headers leave no room for a piece of it.
             Fragments::new(bytes, &ip, ip.size() + 8)?;
-            return Ok(self.book(
-                channel,
-                Shapes::of(&ip, bytes),
-                ip.size(),
-                Some(PlainReason::NoRoom),
-            ));
+            let shapes = Shapes::of(&ip, bytes);
+            return Ok(self.book(channel, shapes, ip.size(), Some(PlainReason::NoRoom)));
         };
         // On trial first, since some of the pieces would be of no use to anyone.
         let state =

@@ -1,13 +1,19 @@
-//! What is read from the packets on vectors, eight at a time: the addresses to look up, whether a
+//! What is read from the packets on vectors, many at a time: the addresses to look up, whether a
 //! packet is usual, and what its mark would cover.
 
+use core::hint::cold_path;
+
+use fair_crypto::simd::{self, Lanes, Task};
 use fair_crypto::{Kernel, layout};
 use fair_wire::head::{self, Head, Row};
 use fair_wire::{Net, Shapes, Version};
 
 use super::{Marker, Packets};
-use crate::simd::{self, Lanes, Task};
 use crate::{BURST, Places, Settings, Tables};
+
+/// The two ends of a packet.
+pub(crate) const SOURCE: usize = 0;
+pub(crate) const DESTINATION: usize = 1;
 
 /// The addresses in a burst, for [`Tables::look_up`](crate::Tables::look_up).
 #[derive(Debug)]
@@ -21,16 +27,9 @@ pub struct Addresses {
 }
 
 impl Addresses {
-    /// That of a packet's source, for `end` 0, or of its destination.
     #[inline(always)]
     pub(crate) fn key(&self, index: usize, end: usize) -> u64 {
         u64::from_be_bytes(self.rows[index].as_chunks().0[end])
-    }
-
-    #[inline(always)]
-    pub(super) fn nets(&self, index: usize) -> [Net; 2] {
-        let version = if self.v6.contains(index) { Version::V6 } else { Version::V4 };
-        [Net::holding(version, self.key(index, 0)), Net::holding(version, self.key(index, 1))]
     }
 }
 
@@ -75,7 +74,7 @@ impl Heads {
     #[inline(always)]
     pub(super) fn read_addresses(&mut self, kernel: Kernel, routed: Places) {
         self.addresses.v6 = Places::NONE;
-        simd::run(kernel, routed, self);
+        simd::run(kernel, routed.0, self);
         (self.addresses.v4, self.addresses.v6) =
             (routed & !self.addresses.v6, routed & self.addresses.v6);
     }
@@ -87,11 +86,21 @@ impl Task for Heads {
         let head = self.get::<W>(at);
         let [[a, b], [c, d]] = head.addresses();
         W::store_rows([a, b, c, d], &mut self.addresses.rows, at);
-        self.addresses.v6 |= W::places(head.is_v6, at);
+        self.addresses.v6 |= places::<W>(head.is_v6, at);
+    }
+}
+
+/// A number for each frame.
+pub(super) struct Words(pub(super) [u32; BURST]);
+
+impl Default for Words {
+    fn default() -> Self {
+        Self([0; BURST])
     }
 }
 
 /// What is found out with no lookup. What it says of a header counts only if that is `usual`.
+#[derive(Default)]
 pub(super) struct Scan {
     pub(super) usual: Places,
     pub(super) padded: Places,
@@ -102,27 +111,13 @@ pub(super) struct Scan {
     /// Those whose mark is ready.
     pub(super) markable: Places,
     pub(super) flagged: Places,
-    pub(super) sizes: [u32; BURST],
+    pub(super) sizes: Words,
     tcp: Places,
-    tcp_flags_at: [u32; BURST],
+    tcp_flags_at: Words,
     steps: u8,
 }
 
 impl Scan {
-    pub(super) const NONE: Self = Self {
-        usual: Places::NONE,
-        padded: Places::NONE,
-        has_header: Places::NONE,
-        from_us: Places::NONE,
-        for_us: Places::NONE,
-        markable: Places::NONE,
-        flagged: Places::NONE,
-        sizes: [0; _],
-        tcp: Places::NONE,
-        tcp_flags_at: [0; _],
-        steps: 0,
-    };
-
     /// Does about as much as fills one wait for memory. False if all was done already.
     #[inline(always)]
     pub(super) fn step(
@@ -137,7 +132,7 @@ impl Scan {
                 let part = all & if self.steps == 0 { first_half } else { !first_half };
                 simd::run(
                     settings.kernel,
-                    part,
+                    part.0,
                     &mut Scanning { scan: self, heads, protocol: settings.protocol, marker },
                 );
             }
@@ -155,10 +150,25 @@ impl Scan {
 
     #[inline(never)]
     fn find_own(&mut self, tables: &impl Tables, addresses: &Addresses, places: Places) {
-        for index in tables.may_be_own(addresses, places).iter() {
-            let [source, destination] = addresses.nets(index);
-            self.from_us |= Places::only_if(index, tables.is_own(source));
-            self.for_us |= Places::only_if(index, tables.is_own(destination));
+        self.find_own_in(Version::V4, tables, addresses, places & addresses.v4);
+        self.find_own_in(Version::V6, tables, addresses, places & addresses.v6);
+    }
+
+    #[inline(always)]
+    fn find_own_in(
+        &mut self,
+        version: Version,
+        tables: &impl Tables,
+        keys: &Addresses,
+        places: Places,
+    ) {
+        for index in places.iter() {
+            for (end, own) in [(SOURCE, &mut self.from_us), (DESTINATION, &mut self.for_us)] {
+                if tables.is_own(Net::holding(version, keys.key(index, end))) {
+                    cold_path();
+                    own.add(index);
+                }
+            }
         }
     }
 
@@ -166,10 +176,10 @@ impl Scan {
     #[inline(never)]
     fn read_tcp_flags(&mut self, packets: &Packets<'_>) {
         for index in (self.tcp & self.markable).iter() {
-            let at = self.tcp_flags_at[index];
-            let flags = packets[index].get(at as usize).filter(|_| at < self.sizes[index]);
+            let at = self.tcp_flags_at.0[index];
+            let flags = packets[index].get(at as usize).filter(|_| at < self.sizes.0[index]);
             if flags.is_none_or(|flags| Shapes::of_tcp_flags(*flags) != Shapes::NONE) {
-                core::hint::cold_path();
+                cold_path();
                 self.markable.remove(index);
             }
         }
@@ -190,10 +200,10 @@ impl Task for Scanning<'_> {
         let (head, len) = (heads.get::<W>(at), W::load(&heads.lens, at));
         let (is_usual, has_header) =
             (head.is_usual(len), head.protocol().equals(u32::from(*protocol)));
-        scan.usual |= W::places(is_usual, at);
-        scan.padded |= W::places(!len.equals(head.size()), at);
-        head.size().store(&mut scan.sizes, at);
-        let with_header = W::places(is_usual & has_header, at);
+        scan.usual |= places::<W>(is_usual, at);
+        scan.padded |= places::<W>(!len.equals(head.size()), at);
+        head.size().store(&mut scan.sizes.0, at);
+        let with_header = places::<W>(is_usual & has_header, at);
         if with_header.is_empty() {
             return;
         }
@@ -202,10 +212,10 @@ impl Task for Scanning<'_> {
         let fair = head.fair();
         let ((is_fresh, time), (is_tcp, tcp_flags_at)) =
             (fair.time_in(marker.usual), fair.tcp_flags());
-        scan.markable |= with_header & W::places(fair.is_usual() & is_fresh, at);
-        scan.flagged |= W::places(fair.is_suspicious(), at);
-        scan.tcp |= W::places(is_tcp, at);
-        tcp_flags_at.store(&mut scan.tcp_flags_at, at);
+        scan.markable |= with_header & places::<W>(fair.is_usual() & is_fresh, at);
+        scan.flagged |= places::<W>(fair.is_suspicious(), at);
+        scan.tcp |= places::<W>(is_tcp, at);
+        tcp_flags_at.store(&mut scan.tcp_flags_at.0, at);
 
         let fields = [head.version(), head.length(), time, fair.sequence(), fair.tag(), 0.into()];
         let (nonce, (origins, blocks)) =
@@ -213,4 +223,9 @@ impl Task for Scanning<'_> {
         W::store_rows(layout::origin(head.nets(), W::load(&heads.neighbours, at)), origins, at);
         W::store_rows(layout::fields(fields, nonce), blocks, at);
     }
+}
+
+#[inline(always)]
+fn places<W: Lanes>(mask: W::Mask, at: usize) -> Places {
+    Places(W::places(mask, at))
 }

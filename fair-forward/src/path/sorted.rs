@@ -3,8 +3,7 @@
 use fair_wire::{Asn, IpHeader, Malformed, Seconds, Version};
 
 use super::{Exception, NO_LINK, Step};
-use crate::places::Places;
-use crate::{BURST, Link, Query};
+use crate::{BURST, Link, Places, Query};
 
 /// The IP packet in each frame.
 pub(super) type Packets<'f> = [&'f mut [u8]; BURST];
@@ -97,26 +96,10 @@ impl Sorted<'_> {
         self.starts[index] as usize
     }
 
-    #[inline(always)]
-    pub(super) fn version(&self, index: usize) -> Version {
-        if self.v6.contains(index) { Version::V6 } else { Version::V4 }
-    }
-
     /// Those of `places` that are still in the stages.
     #[inline(always)]
     pub(super) fn left_of(&self, places: Places) -> Places {
         places & !self.aside
-    }
-
-    #[inline(always)]
-    pub(super) fn by_layout(&self, places: Places) -> [(Places, Layout); 3] {
-        let (fixed, irregular) =
-            (self.left_of(places) & !self.irregular, self.left_of(places) & self.irregular);
-        [
-            (fixed & self.v4, Layout::Fixed(Version::V4)),
-            (fixed & self.v6, Layout::Fixed(Version::V6)),
-            (irregular, Layout::Any),
-        ]
     }
 
     #[inline(always)]

@@ -9,8 +9,7 @@ use fair_wire::{HeaderView, IpHeader, Shapes, Tag, probe};
 use super::output::reframe;
 use super::{Exception, Layout, Packet, Packets, Pass, Step, Wrapping};
 use crate::booking::{Booking, Request};
-use crate::places::Places;
-use crate::{BURST, Channel, DropReason, Frame, PlainReason, Side, Sink, Tables};
+use crate::{BURST, Channel, DropReason, Frame, Places, PlainReason, Side, Sink, Tables};
 
 /// What is known of the packets from internal links.
 pub(super) struct Leaving<'a> {
@@ -50,26 +49,12 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         leaving: &mut Leaving<'a>,
     ) {
         self.find_hops(packets, places);
-        self.each_packet(
-            packets,
-            places,
-            #[inline(always)]
-            |pass, packet| {
-                pass.find_outgoing(&packet, leaving);
-                Ok(())
-            },
-        );
-        self.each_packet(
-            packets,
-            leaving.covered,
-            #[inline(always)]
-            |pass, packet| pass.measure(packet, leaving),
-        );
-        for index in self.sorted.left_of(leaving.covered).iter() {
-            if let Err(exception) = self.shape(packets, index, leaving) {
-                self.sorted.set_aside(index, exception);
-            }
-        }
+        each_packet!(self, packets, places, |pass, packet| {
+            pass.find_outgoing(&packet, leaving);
+            Ok(())
+        });
+        each_packet!(self, packets, leaving.covered, |pass, packet| pass.measure(packet, leaving));
+        self.in_order(leaving.covered, |pass, index| pass.shape(packets, index, leaving));
     }
 
     #[inline(always)]
@@ -194,18 +179,9 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         places: Places,
         leaving: &mut Leaving<'a>,
     ) {
-        self.each(
-            leaving.stamped,
-            #[inline(always)]
-            |pass, index, layout| {
-                pass.stamp(
-                    frames.get_mut(index).ok_or(DropReason::NoBuffer)?,
-                    index,
-                    layout,
-                    leaving,
-                )
-            },
-        );
+        each!(self, leaving.stamped, |pass, index, layout| {
+            pass.stamp(frames.get_mut(index).ok_or(DropReason::NoBuffer)?, index, layout, leaving)
+        });
         let stamped = self.sorted.left_of(leaving.stamped);
         self.router.icvs.compute(self.settings.kernel, stamped.end());
         for index in stamped.iter() {
@@ -217,22 +193,18 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         self.counters.stamped += stamped.count();
 
         let plain = self.sorted.left_of(places & !stamped);
-        self.each(
-            plain,
-            #[inline(always)]
-            |pass, index, layout| {
-                let ip = pass
-                    .packet_in(frames.get_mut(index).ok_or(DropReason::NoBuffer)?, index, layout)?
-                    .ip;
-                // Unwrapped, a host's own header would be marked as if this AS had stamped it.
-                let is_leaving_with_header = ip.protocol() == pass.settings.protocol
-                    && pass.hops[index].side != Side::Internal;
-                match is_leaving_with_header && pass.tables.is_own(ip.nets()[0]) {
-                    true => Err(DropReason::Impersonation.into()),
-                    false => Ok(()),
-                }
-            },
-        );
+        each!(self, plain, |pass, index, layout| {
+            let ip = pass
+                .packet_in(frames.get_mut(index).ok_or(DropReason::NoBuffer)?, index, layout)?
+                .ip;
+            // Unwrapped, a host's own header would be marked as if this AS had stamped it.
+            let is_leaving_with_header =
+                ip.protocol() == pass.settings.protocol && pass.hops[index].side != Side::Internal;
+            match is_leaving_with_header && pass.tables.is_own(ip.nets()[0]) {
+                true => Err(DropReason::Impersonation.into()),
+                false => Ok(()),
+            }
+        });
         self.send_all(frames, plain);
         for index in plain.iter() {
             let leaves = !self.sorted.aside.contains(index)

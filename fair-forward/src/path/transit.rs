@@ -4,8 +4,7 @@ use fair_crypto::{Fields, Origin};
 use fair_wire::{HeaderView, IpHeader, Seconds};
 
 use super::{Packet, Packets, Pass, Scan};
-use crate::places::Places;
-use crate::{DropReason, Frame, Sink, Tables};
+use crate::{DropReason, Frame, Places, Sink, Tables};
 
 impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     /// Takes packets that have a FAIR header, and those that have none. Gives those to be marked.
@@ -40,30 +39,22 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     #[inline(never)]
     fn read_others(&mut self, packets: &mut Packets<'_>, places: Places) -> Places {
         let mut flagged = Places::NONE;
-        self.each_packet(
-            packets,
-            places,
-            #[inline(always)]
-            |pass, Packet { bytes, index, ip }| {
-                let mut header = HeaderView::new(bytes, &ip)?;
-                let fields = covered(&ip, &header, pass.second);
-                flagged |= Places::only_if(index, header.is_suspicious());
-                if !fields.time.is_fresh(pass.second) {
-                    pass.refuse(DropReason::Stale)?;
-                } else if header.has_free_slot() {
-                    let ([source, destination], neighbour) = (ip.nets(), pass.neighbour(index));
-                    pass.router.marker.add(
-                        index,
-                        &Origin { source, destination, neighbour },
-                        &fields,
-                    );
-                } else {
-                    // It notes that the slots have run out.
-                    header.take_slot();
-                }
-                Ok(())
-            },
-        );
+        each_packet!(self, packets, places, |pass, Packet { bytes, index, ip }| {
+            let mut header = HeaderView::new(bytes, &ip)?;
+            let fields = covered(&ip, &header, pass.second);
+            flagged |= Places::only_if(index, header.is_suspicious());
+            if !fields.time.is_fresh(pass.second) {
+                pass.refuse(DropReason::Stale)?;
+            } else if header.has_free_slot() {
+                let ([source, destination], neighbour) = (ip.nets(), pass.neighbour(index));
+                let origin = Origin { source, destination, neighbour };
+                pass.router.marker.add(index, &origin, &fields);
+            } else {
+                // It notes that the slots have run out.
+                header.take_slot();
+            }
+            Ok(())
+        });
         flagged
     }
 
@@ -72,17 +63,9 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     pub(super) fn send_marked(&mut self, frames: &mut [impl Frame], places: Places) {
         if !places.is_empty() {
             let marks = self.router.marker.marks;
-            self.send_each(
-                frames,
-                places,
-                #[inline(always)]
-                |Packet { bytes, index, ip }| {
-                    HeaderView::add_mark(
-                        bytes.get_mut(ip.header_len()..).unwrap_or_default(),
-                        marks[*index] as u8,
-                    );
-                },
-            );
+            self.send_each(frames, places, |index, payload| {
+                HeaderView::add_mark(payload, marks[index] as u8)
+            });
             self.counters.marked += self.sorted.left_of(places).count();
         }
     }

@@ -58,7 +58,6 @@ fn a_penalty_acts_on_the_suspects_plain_packets_too() {
     transit
         .tables_mut()
         .set_suspects(prefixes("192.0.2.0/24 2001:db8:1::/48").into_iter().map(suspect));
-    // Enough in a row for the express lane.
     let frames = BOTH.map(|it| vec![(framed(&packet::tcp(it, 100, ACK)), 0); 20]).concat();
     let (_, sent) = transit.burst(IN, START.into(), frames.clone());
     assert!(sent.len() == 40 && sent.iter().all(|it| it.exit.low_priority));

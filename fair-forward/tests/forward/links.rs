@@ -182,3 +182,27 @@ fn a_neighbour_with_no_mac_address_is_asked_for() {
     let (fate, left, _) = forward(&tables, &sent, HEADROOM);
     assert_eq!((fate, timeless(&left[14..])), (Fate::Send(Exit::on(3)), timeless(&packet)));
 }
+
+#[test]
+fn each_of_a_thousand_members_on_three_vlans_has_its_own_link() {
+    use fair_forward::Tables;
+
+    let mut tables = fair_forward::flat::FlatTables::default();
+    let sender = |member: u16| Mac([2, 0, 0, 0, (member >> 8) as u8, member as u8]);
+    let side = |outer, member| Side::External(Asn(u32::from(outer) << 16 | u32::from(member)));
+    for (outer, member) in (1..=3u16).flat_map(|outer| (0..1000).map(move |member| (outer, member)))
+    {
+        let (vlan, own) = (Vlan { outer, inner: 0 }, Mac([2; 6]));
+        tables.links.add(0, vlan, Some(sender(member)), Link::new(side(outer, member), own));
+        tables.links.add(0, vlan, None, Link::new(Side::Stranger, own));
+    }
+    assert_eq!(tables.links.iter().count(), 3003);
+    for (outer, member) in (1..=4).flat_map(|outer| (0..1100).map(move |member| (outer, member))) {
+        let mut frame = [0; 18];
+        Framing::new(Mac([2; 6]), sender(member), Vlan { outer, inner: 0 })
+            .write(&mut frame, fair_wire::Version::V4);
+        let found = tables.link(0, &fair_wire::ethernet::Ethernet::parse(&frame).unwrap());
+        let expected = if member < 1000 { side(outer, member) } else { Side::Stranger };
+        assert_eq!(found.map(|link| link.side), (outer <= 3).then_some(expected));
+    }
+}

@@ -2,7 +2,6 @@
 
 mod choices;
 mod egress;
-mod express;
 mod fragments;
 mod icmp;
 mod links;
@@ -14,4 +13,5 @@ mod packets;
 mod plain;
 mod probation;
 mod probes;
+mod reference;
 mod rig;

@@ -138,7 +138,7 @@ fn no_length_wraps() {
     assert_eq!(pieces.iter().map(|piece| piece.len() - 20).sum::<usize>(), 65_515);
 }
 
-/// By the burst, so that every role's express lane is offered it too.
+/// Among sound packets, so that they share a vector with it.
 #[test]
 fn big_tcp_is_refused_by_every_role_and_not_taken_for_padding() {
     for (version, length_at) in [(V4, 2), (V6, 4)] {

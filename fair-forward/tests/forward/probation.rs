@@ -74,7 +74,7 @@ fn frame(is_from_prefix: bool, bit: Option<bool>, time: Seconds) -> Vec<u8> {
     }))
 }
 
-/// Each packet comes `copies` times in a burst: three or more take the express lane.
+/// Each packet comes `copies` times in a burst.
 fn play(transit: &mut Station, settings: Settings, events: &[Event], copies: usize) {
     let ethernet = Ethernet::parse(&frame(false, None, START)).unwrap();
     let link = transit.tables_mut().link(IN, &ethernet).unwrap();

@@ -26,6 +26,7 @@ pub mod model;
 mod network;
 pub mod packet;
 mod party;
+pub mod reference;
 pub mod station;
 mod world;
 

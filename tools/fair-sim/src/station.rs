@@ -215,9 +215,9 @@ impl Station {
     }
 }
 
-struct Output<'a> {
-    evidence: &'a mut Vec<Observation>,
-    made: Vec<(GeneratedFrame, Vec<u8>)>,
+pub(crate) struct Output<'a> {
+    pub(crate) evidence: &'a mut Vec<Observation>,
+    pub(crate) made: Vec<(GeneratedFrame, Vec<u8>)>,
 }
 
 impl Sink for Output<'_> {

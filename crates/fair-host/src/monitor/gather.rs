@@ -115,6 +115,7 @@ impl Monitor<'_> {
         status.evidence.written = evidence.recorded;
         status.evidence.bytes = evidence.bytes;
         status.evidence.lost_to_queue = evidence.lost_to_queue;
+        status.evidence.shed = evidence.shed;
         status.evidence.lost_to_disk = evidence.lost_to_disk;
         (self.hardware)(&mut status);
         status

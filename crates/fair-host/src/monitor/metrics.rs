@@ -120,6 +120,7 @@ fn families(status: &Status) -> Vec<Family> {
         (Counter, "evidence_lost_records", "Records lost.", by("cause", &[
             ("queue", evidence.lost_to_queue), ("disk", evidence.lost_to_disk),
         ])),
+        (Counter, "evidence_shed_records", "Those lost of proven floods.", one(evidence.shed)),
 
         (Counter, "reloads", "Changes to the node.", by("result", &[
             ("done", reloads.done), ("refused", reloads.refused),

@@ -155,6 +155,8 @@ records! {
         pub bytes: u64,
         /// Lost because the writer fell behind.
         pub lost_to_queue: u64,
+        /// Those of them that were given up on purpose, since their channel had been proven to flood.
+        pub shed: u64,
         /// Lost because the disk was full or failed.
         pub lost_to_disk: u64,
     }

@@ -1,19 +1,23 @@
-//! Whatever arrives, every role accounts for it, sends only well-formed packets, and does the same
-//! in a burst as singly; and nothing makes a source break its policy.
+//! Whatever arrives, every role does with a burst what the reference does with one packet at a
+//! time, and nothing makes a source break its policy.
 
 use std::collections::HashSet;
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use fair_forward::{Action, Counters, DropReason, Fate, HostReason, Settings, Unaccountable};
+use fair_crypto::Kernel;
+use fair_forward::{Action, Fate, Settings, Unaccountable};
 use fair_policy::Terms;
 use fair_tb::{Bytes, Limit, Rate, Share};
 use fair_wire::ethernet::Ethernet;
-use fair_wire::{IpHeader, Net, PROTOCOL, Shapes, Tag, Version, icmp};
+use fair_wire::{IpHeader, Net, PROTOCOL, Shapes, Stamp, Tag, Version, icmp};
 
 use super::Target;
 use crate::packet::{self, ACK, Packet, mend_checksum, timeless};
-use crate::station::{IN, OUT, SIDE, Sent, Station, framed};
+use crate::reference::{
+    EXTERNAL_PORT, INTERNAL_PORT, INTERNAL_VLAN, MIXED_PORT, Pair, address, channel_key,
+};
+use crate::station::{IN, OUT, Sent, Station, framed};
 use crate::{Network, SOURCE, START, TERMS, World};
 
 /// The input is a byte of settings, then frames. Each follows a byte for its length, one for how
@@ -37,7 +41,7 @@ fn seeds() -> Vec<Vec<u8>> {
     let mut network = CASE.1.twin(Settings::default(), 0);
     let plain = [Version::V4, Version::V6].map(|version| packet::tcp(version, 60, ACK));
     let (stamped, mut marked) = (network.stamp(&plain), Vec::new());
-    network.carry(stamped.clone(), |_, packets| marked.clone_from(packets));
+    network.carry(stamped, |_, packets| marked.clone_from(packets));
     let whole = |packet: &Packet| {
         let frame = framed(&packet[..packet.len().min(240)]);
         [vec![frame.len() as u8, packet.len().saturating_sub(240).div_ceil(8) as u8, 0], frame]
@@ -49,25 +53,32 @@ fn seeds() -> Vec<Vec<u8>> {
     // More frames than the router takes at once, and more bytes than the policy allows.
     let many = plain.iter().cycle().take(fair_forward::BURST + 8).flat_map(whole);
     seeds.push([1].into_iter().chain(many).collect());
-    // Transit reads whole groups of eight in one way if their IP versions agree, else in another.
-    for versions in stamped.chunks(1).chain([&stamped[..]]) {
-        let groups = versions.iter().cycle().take(20).flat_map(whole);
-        seeds.push([0].into_iter().chain(groups).collect());
-    }
+    // Every role in one burst: from a suspect and another network in transit, in, and out.
+    let stamp = Stamp { tag: Tag(1), time: START, sequence: 0, transits: 2 };
+    let mixed = [Version::V4, Version::V6].into_iter().flat_map(|version| {
+        [[3, 9], [8, 9], [0, 1], [1, 0]].map(|ends| {
+            let plain =
+                packet::between(ends.map(|it| address(version, it)), packet::TCP, &[ACK; 20]);
+            let mut frame = framed(&packet::sealed(&plain, &stamp, &channel_key()));
+            if ends[0] == 1 {
+                frame = framed(&plain);
+                frame.splice(12..12, [0x81, 0, 0, INTERNAL_VLAN]);
+            }
+            [vec![frame.len() as u8, 0, 0], frame].concat()
+        })
+    });
+    seeds.push([32].into_iter().chain(mixed.cycle().take(20).flatten()).collect());
     seeds
 }
 
 fn check(input: &[u8]) {
     let Some((choices, rest)) = input.split_first() else { return };
     let (mut settings, frames) = (settings(*choices), frames(rest));
-    let network = &CASE.1;
-    let port = [IN, IN, OUT, SIDE][usize::from(choices >> 6)];
-    for station in [&network.source, &network.hops[0], &network.destination] {
-        any_role(station, settings, port, &frames);
-    }
+    let port = [MIXED_PORT, MIXED_PORT, EXTERNAL_PORT, INTERNAL_PORT][usize::from(choices >> 6)];
+    Pair::new(settings).assert_agree(port, START.into(), &frames);
     // Clamping changes packets on purpose.
     settings.clamp_mss = false;
-    whole_path(network.twin(settings, 0), &frames);
+    whole_path(CASE.1.twin(settings, 0), &frames);
 }
 
 fn settings(choices: u8) -> Settings {
@@ -76,8 +87,12 @@ fn settings(choices: u8) -> Settings {
     settings.observe_only = choices & 2 != 0;
     settings.suspicious = if choices & 4 != 0 { Action::Drop } else { Action::Deprioritise };
     settings.clamp_mss = choices & 16 != 0;
+    let kernels: Vec<_> = Kernel::available().collect();
+    settings.kernel = kernels[usize::from(choices % 7) % kernels.len()];
+    settings.probation = (choices >> 5 & 1).into();
     if choices & 8 != 0 {
-        settings.unaccountable = Unaccountable::Drop;
+        settings.unaccountable =
+            if choices & 1 == 0 { Unaccountable::Drop } else { Unaccountable::Limit(LIMIT) };
     }
     settings
 }
@@ -101,23 +116,6 @@ fn header_of(sent: &Sent) -> IpHeader {
     let ip = IpHeader::parse(&sent.packet, wire_len).expect("a well-formed packet");
     assert!(ip.size() == wire_len && ip.size() <= 1500 && ip.ttl() > 0);
     ip
-}
-
-fn any_role(station: &Station, settings: Settings, port: u16, frames: &[Cut]) {
-    let twin = || station.twin(settings, Share::WHOLE, 0);
-    let (mut at_once, mut singly) = (twin(), twin());
-    let (fates, sent) = at_once.burst(port, START.into(), frames.iter().cloned());
-    let one_by_one = frames.iter().map(|frame| singly.burst(port, START.into(), [frame.clone()]));
-    assert_eq!(fates, one_by_one.flat_map(|(fate, _)| fate).collect::<Vec<Fate>>());
-    assert_eq!((&at_once.counters, &at_once.evidence), (&singly.counters, &singly.evidence));
-
-    let counters: &Counters = &at_once.counters;
-    let dropped = DropReason::ALL.iter().map(|reason| counters.dropped(*reason));
-    let for_host = HostReason::ALL.iter().map(|reason| counters.for_host(*reason));
-    let settled = counters.forwarded + counters.fragmented + dropped.chain(for_host).sum::<u64>();
-    assert_eq!([counters.received, settled], [frames.len() as u64; 2]);
-    assert_eq!(counters.forwarded + counters.made, sent.len() as u64);
-    sent.iter().for_each(|sent| assert!(!header_of(sent).destination().is_multicast()));
 }
 
 fn whole_path(mut network: Network, frames: &[Cut]) {

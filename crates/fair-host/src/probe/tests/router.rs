@@ -64,7 +64,7 @@ impl Rig {
         let (snapshot, mut probing) = (loader.snapshot(&Live::default()), Probing::default());
         let core = |number| {
             let place = CoreAssignment { cores: 2, sender: Some((number, 2)) };
-            (Core::new(snapshot.clone(), place, Seconds(0)).unwrap(), probing.add_core(true))
+            (Core::pooled(snapshot.clone(), place, Seconds(0)).unwrap(), probing.add_core(true))
         };
         let cores = (0..2).map(core).collect();
         let (problems, now) = (Problems::default(), START.into());

@@ -6,8 +6,7 @@
 use core::time::Duration;
 
 use crate::clock::NANOS;
-use crate::pool::{FIRST, SECOND};
-use crate::{Account, Bytes, Credit, Rate, Time};
+use crate::{Bytes, Rate, Time};
 
 /// The paper's token bucket parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,19 +32,28 @@ impl Limit {
 }
 
 /// A byte lasts 0.02 ns at 400 Gbit/s, so time is kept in ticks of 2^-32 ns.
-const TICK_BITS: u32 = 32;
+pub(crate) const TICK_BITS: u32 = 32;
 /// Keeps the product of a burst and the ticks for each byte inside an `i128`.
-const MAX_BURST: u64 = 1 << 62;
+pub(crate) const MAX_BURST: u64 = 1 << 62;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Bucket {
     pub(crate) empty_at: i128,
-    ticks_per_byte: u64,
-    burst: u64,
+    pub(crate) ticks_per_byte: u64,
+    pub(crate) burst: u64,
+}
+
+/// How ticks become the whole nanoseconds that a pool keeps.
+#[derive(Clone, Copy)]
+pub(crate) enum Rounding {
+    /// A source errs toward sending less.
+    Up,
+    /// A destination must not drift either way, or in time it drops a source that keeps its rate.
+    Unbiased,
 }
 
 #[inline]
-fn ticks(time: Time) -> i128 {
+pub(crate) fn ticks(time: Time) -> i128 {
     i128::from(time.0) << TICK_BITS
 }
 
@@ -77,9 +85,16 @@ impl Bucket {
         self.emptied_at(self.empty_at.max(i128::from(empty_at_nanos) << TICK_BITS))
     }
 
-    /// Rounded up, which errs toward sending less.
-    pub(crate) fn empty_at_nanos(&self) -> Option<i64> {
-        ((self.empty_at + (1 << TICK_BITS) - 1) >> TICK_BITS).max(i64::MIN.into()).try_into().ok()
+    pub(crate) fn empty_at_nanos(&self, rounding: Rounding) -> Option<i64> {
+        let added = match rounding {
+            Rounding::Up => u32::MAX,
+            // A hash of the time rounds each fraction up as often as it is large.
+            Rounding::Unbiased => {
+                let mix = |bits: u64| (bits ^ bits >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+                (mix(mix((self.empty_at >> TICK_BITS) as u64)) >> 32) as u32
+            }
+        };
+        ((self.empty_at + i128::from(added)) >> TICK_BITS).max(i64::MIN.into()).try_into().ok()
     }
 
     /// Takes as many of `most` tokens as it has `now`, and gives their number.
@@ -121,93 +136,5 @@ impl Bucket {
         } else {
             Some(Time((paid_at as u128).div_ceil(1 << TICK_BITS) as u64))
         }
-    }
-}
-
-/// A token bucket that says yes or no.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Policer(Bucket);
-
-impl Policer {
-    /// A full bucket.
-    pub fn new(limit: Limit) -> Self {
-        Self(Bucket::new(limit))
-    }
-
-    /// Whether `size` bytes conform now; if so they are paid for. A clock that goes back costs
-    /// at most one burst.
-    #[inline]
-    pub fn admit(&mut self, now: Time, size: u32) -> bool {
-        self.0.empty_at = self.0.empty_at.min(ticks(now));
-        self.0.take(now, now, size).is_some()
-    }
-
-    /// For one of so many `cores` that draw on a [`Pool`](crate::Pool). What the others hold does
-    /// not come out of the burst.
-    #[doc(hidden)]
-    pub fn pooled(limit: Limit, cores: u32) -> (Self, Credit) {
-        let (credit, held) = Credit::new(limit, cores);
-        (Self::new(Limit { burst: Bytes(limit.burst.0.saturating_add(held.0)), ..limit }), credit)
-    }
-
-    /// [`admit`](Self::admit), from a pool if there is one.
-    #[inline(always)]
-    #[doc(hidden)]
-    pub fn admit_from(&mut self, account: Account<'_>, now: Time, size: u32) -> bool {
-        let Some((pool, credit)) = account else { return self.admit(now, size) };
-        let taken =
-            self.0.can_hold(size).then(|| pool.take(FIRST, &self.0, credit, [now; 2], size));
-        if let Some(Some((_, drawn @ 1..))) = taken {
-            // The bucket of a `Leftover` pays too, even if that puts it in debt.
-            let now = pool.steady(now);
-            pool.change(SECOND, &self.0, |both| both.borrow(now, Time(u64::MAX), drawn));
-        }
-        taken.flatten().is_some()
-    }
-
-    /// What it permits in one second.
-    #[doc(hidden)]
-    pub fn permitted(&self) -> Bytes {
-        Bytes(((NANOS << TICK_BITS) / self.0.ticks_per_byte).saturating_add(self.0.burst))
-    }
-}
-
-/// What a [`Policer`] leaves unused, for packets that must never take its own tokens.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[doc(hidden)]
-pub struct Leftover {
-    /// Of a second bucket, which pays for the packets of both kinds.
-    empty_at: i128,
-    /// How many bytes it has paid for. It catches up only when asked, so the others pay no time.
-    paid: u64,
-}
-
-impl Default for Leftover {
-    fn default() -> Self {
-        Self { empty_at: i128::MIN, paid: 0 }
-    }
-}
-
-impl Leftover {
-    /// Like [`Policer::admit`]. `passed` is the size of all that it and `first` have admitted.
-    pub fn admit(
-        &mut self,
-        first: &Policer,
-        account: Account<'_>,
-        passed: u64,
-        now: Time,
-        size: u32,
-    ) -> bool {
-        if let Some((pool, _)) = account {
-            let now = pool.steady(now);
-            return pool.change(SECOND, &first.0, |both| both.take(now, now, size)).is_some();
-        }
-        let owed = i128::from(passed.saturating_sub(self.paid).min(MAX_BURST));
-        let empty_at = self.empty_at.saturating_add(owed * i128::from(first.0.ticks_per_byte));
-        let mut both = Policer(Bucket { empty_at, ..first.0 });
-        let is_admitted = both.admit(now, size);
-        self.empty_at = both.0.empty_at;
-        self.paid = passed + if is_admitted { size.into() } else { 0 };
-        is_admitted
     }
 }

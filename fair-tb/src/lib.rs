@@ -28,14 +28,16 @@
 mod bucket;
 mod clock;
 mod excess;
+mod policer;
 mod pool;
 mod shaper;
 mod share;
 mod units;
 
-pub use bucket::{Leftover, Limit, Policer};
+pub use bucket::Limit;
 pub use clock::{Now, STEP_SILENCE, StepGuard, Stepped, Time};
 pub use excess::{ExcessMeter, Run};
+pub use policer::{Leftover, Policer};
 #[doc(hidden)]
 pub use pool::{Account, Credit, Pool};
 pub use shaper::{Refusal, Reservation, Shaper};

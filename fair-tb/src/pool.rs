@@ -4,7 +4,7 @@
 //! no two pay with the same tokens, in whatever order the cores read their clocks. A core also takes
 //! a small lot of the tokens that are spare, so that a busy channel seldom touches the pool.
 
-use crate::bucket::Bucket;
+use crate::bucket::{Bucket, Rounding};
 use crate::{Bytes, Limit, Time};
 
 /// The buckets of one end of a channel.
@@ -57,7 +57,7 @@ impl Pool {
     pub(crate) fn take(
         &self,
         which: usize,
-        own: &Bucket,
+        own: (&Bucket, Rounding),
         credit: &mut Credit,
         [now, latest]: [Time; 2],
         size: u32,
@@ -76,29 +76,29 @@ impl Pool {
     fn draw(
         &self,
         which: usize,
-        own: &Bucket,
+        own: (&Bucket, Rounding),
         lot: u32,
         [now, latest]: [Time; 2],
         size: u32,
     ) -> Option<(Time, u32)> {
-        // A core that was held up after it read its clock must not find the bucket in debt.
-        let lag = if which == FIRST { self.steady(now).0 - now.0 } else { 0 };
-        let [now, latest] = [now, latest].map(|time| Time(time.0.saturating_add(lag)));
-        let (departure, spare) = self.change(which, own, |bucket| {
-            let departure = bucket.borrow(now, latest, size)?;
-            Some((departure, bucket.take_up_to(now, lot)))
-        })?;
-        if which == FIRST {
-            // If another core has just moved it, its time will do.
-            let seen = self.clock.get();
-            self.clock.replace(seen, seen.max(now.0 as i64));
-        }
-        Some((Time(departure.0 - lag), spare))
+        self.change(which, own, |bucket| {
+            let start = if which == FIRST { self.steady(now) } else { now };
+            let end = Time(latest.0.saturating_add(start.0 - now.0));
+            let departure = bucket.borrow(start, end, size)?;
+            let departure = if departure == start { now } else { departure.min(latest) };
+            Some((departure, bucket.take_up_to(start, lot)))
+        })
     }
 
-    /// `now`, or a later time that another core has seen.
+    /// `now`, or a later time that another core has seen, so that a core that was held up after it
+    /// read its clock does not find the bucket in debt. Ask within [`change`](Self::change).
     pub(crate) fn steady(&self, now: Time) -> Time {
-        now.max(Time(self.clock.get().try_into().unwrap_or(0)))
+        loop {
+            let (seen, own) = (self.clock.get(), now.0.try_into().unwrap_or(i64::MAX));
+            if seen >= own || self.clock.replace(seen, own) {
+                return now.max(Time(seen.try_into().unwrap_or(0)));
+            }
+        }
     }
 
     /// Bucket `which` as it is now, or `own` if that is emptier.
@@ -110,14 +110,14 @@ impl Pool {
     pub(crate) fn change<T>(
         &self,
         which: usize,
-        own: &Bucket,
+        (own, rounding): (&Bucket, Rounding),
         edit: impl Fn(&mut Bucket) -> Option<T>,
     ) -> Option<T> {
         loop {
             let seen = self.empty_at[which].get();
             let mut bucket = own.no_fuller_than(seen);
             let result = edit(&mut bucket)?;
-            if self.empty_at[which].replace(seen, bucket.empty_at_nanos()?) {
+            if self.empty_at[which].replace(seen, bucket.empty_at_nanos(rounding)?) {
                 return Some(result);
             }
         }
@@ -129,9 +129,9 @@ use self::atomic::Cell;
 
 #[cfg(target_has_atomic = "64")]
 mod atomic {
-    use core::sync::atomic::{AtomicI64, Ordering::Relaxed};
+    use core::sync::atomic::{AtomicI64, Ordering};
 
-    /// Nanoseconds. Nothing else is published through it.
+    /// Nanoseconds. Whoever sees a draw also sees the clock that it went by.
     #[derive(Debug)]
     pub(super) struct Cell(AtomicI64);
 
@@ -143,11 +143,11 @@ mod atomic {
 
     impl Cell {
         pub(super) fn get(&self) -> i64 {
-            self.0.load(Relaxed)
+            self.0.load(Ordering::Acquire)
         }
 
         pub(super) fn replace(&self, seen: i64, new: i64) -> bool {
-            self.0.compare_exchange_weak(seen, new, Relaxed, Relaxed).is_ok()
+            self.0.compare_exchange_weak(seen, new, Ordering::Release, Ordering::Relaxed).is_ok()
         }
     }
 }

@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use fair_wire::Seconds;
 
-use crate::bucket::Bucket;
+use crate::bucket::{Bucket, Rounding};
 use crate::pool::{FIRST, SECOND};
 use crate::{Account, Bytes, Credit, Limit, Pool, Rate, Share, Time};
 
@@ -22,6 +22,7 @@ pub struct Shaper {
     /// When a bucket with the same limit is empty. It is on a steady clock, and for all packets,
     /// stamped or not.
     paced: i128,
+    /// When it last paced a packet. With a pool, when that packet leaves.
     last_paced: Time,
     /// The burst size of the whole policy.
     largest: u32,
@@ -88,7 +89,7 @@ impl Shaper {
     #[doc(hidden)]
     pub fn apart_from(&self, pool: &Pool) -> Self {
         let paced = pool.copy(FIRST, &self.bucket.emptied_at(self.paced)).empty_at;
-        Self { bucket: pool.copy(SECOND, &self.bucket), paced, ..self.clone() }
+        Self { bucket: pool.copy(SECOND, &self.bucket), paced, last_paced: Time(0), ..self.clone() }
     }
 
     /// Stamps nothing before `from`, and has an empty bucket then. After a restart, `from` must
@@ -114,10 +115,10 @@ impl Shaper {
             return Err(Refusal::LargerThanBurst);
         }
         if let Some((pool, credit)) = account {
-            return Ok(pool
-                .take(FIRST, &paced, credit, [now, latest], size)
-                .ok_or(Refusal::OverRate)?
-                .0);
+            let taken = pool.take(FIRST, (&paced, Rounding::Up), credit, [now, latest], size);
+            // Another core's later clock can free tokens for a packet while this one's last still waits.
+            self.last_paced = taken.ok_or(Refusal::OverRate)?.0.max(self.last_paced.min(latest));
+            return Ok(self.last_paced);
         }
         // For a caller whose only clock is the wall clock.
         if now < self.last_paced {
@@ -153,9 +154,9 @@ impl Shaper {
             return Err(Refusal::LargerThanBurst);
         }
         let departure = match account {
-            Some((pool, credit)) => {
-                pool.take(SECOND, &self.bucket, credit, [now, latest], size).map(|it| it.0)
-            }
+            Some((pool, credit)) => pool
+                .take(SECOND, (&self.bucket, Rounding::Up), credit, [now, latest], size)
+                .map(|it| it.0),
             None => self.bucket.take(now, latest, size),
         };
         let departure = departure.ok_or(Refusal::OverRate)?;

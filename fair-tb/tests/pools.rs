@@ -166,3 +166,50 @@ fn packets_off_the_path_get_only_what_all_cores_leave() {
     }
     assert!((30_000..=31_200).contains(&off_path), "{off_path}");
 }
+
+#[test]
+fn a_policer_neither_gains_nor_loses_on_a_rate_in_fractions_of_a_nanosecond() {
+    // 400 Gbit/s, where a packet lasts 1.28 ns. The burst is too small for lots.
+    let limit = Limit { rate: Rate(50_000_000_000), burst: Bytes(16_000) };
+    for (is_off_path, offered) in [(false, 1), (true, 1), (false, 2), (true, 2)] {
+        let (pool, (mut policer, mut credit)) = (Pool::default(), Policer::pooled(limit, 2));
+        let passed = (0..20_000 * offered).filter(|packet| {
+            let (now, account) =
+                (Time(START.0 + packet * 128 / 100 / offered), Some((&pool, &mut credit)));
+            match is_off_path {
+                true => Leftover::default().admit(&policer, account, 0, now, 64),
+                false => policer.admit_from(account, now, 64),
+            }
+        });
+        let passed = passed.count();
+        assert!((20_000..=20_450).contains(&passed), "{passed}");
+    }
+}
+
+#[test]
+fn a_core_that_was_held_up_drops_nothing_off_the_path() {
+    let (pool, (policer, mut credit)) = (Pool::default(), Policer::pooled(LIMIT, 2));
+    for now in [START.plus(Duration::from_secs(1)), START] {
+        assert!(Leftover::default().admit(&policer, Some((&pool, &mut credit)), 0, now, 1000));
+    }
+}
+
+#[test]
+fn each_core_keeps_the_order_of_its_packets() {
+    let (mut random, wait) = (Rng::with_seed(1), Duration::from_millis(100));
+    let (pool, mut cores) = (Pool::default(), shapers(LIMIT, 2));
+    let (mut clocks, mut last, mut delayed) = ([START; 2], [START; 2], 0);
+    for _ in 0..100_000 {
+        let core = random.usize(..2);
+        if random.u8(..8) == 0 {
+            clocks[core] = Time(clocks[0].max(clocks[1]).0 + random.u64(..12_000_000));
+        }
+        let ((shaper, credit), now) = (&mut cores[core], clocks[core]);
+        let size = random.u32(40..=1500);
+        if let Ok(departure) = shaper.pace(Some((&pool, credit)), now, now.plus(wait), size) {
+            assert!((last[core].max(now)..=now.plus(wait)).contains(&departure));
+            (last[core], delayed) = (departure, delayed + u32::from(departure > now));
+        }
+    }
+    assert!(delayed > 1000, "{delayed}");
+}

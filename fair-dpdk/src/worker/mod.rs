@@ -111,6 +111,7 @@ impl Worker {
     /// Takes a burst from each queue, and sends what is due. True if any packet came.
     #[inline]
     fn round(&mut self, now: Now) -> bool {
+        self.watch_clock(now);
         self.send_probes(now);
         let mut is_busy = self.relay_from_kernel(now.steady);
         for input in 0..self.inputs.len() {
@@ -126,6 +127,13 @@ impl Worker {
         }
         self.outputs.iter_mut().for_each(|output| output.flush(now.steady));
         is_busy
+    }
+
+    /// An idle core must see a step of the clock too, or it could spend the shared burst again.
+    #[inline]
+    fn watch_clock(&mut self, now: Now) {
+        let nothing = Burst::new(0, now, &mut self.packets[..0], &mut [], &mut self.counts.router);
+        self.core.forward(nothing, &mut self.sink);
     }
 
     #[inline]

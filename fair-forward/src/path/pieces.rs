@@ -45,10 +45,14 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let protocol = self.settings.protocol;
         for piece in fragments(bytes, &ip, largest)? {
             let shapes = wrapping.shapes_of_piece(&piece);
-            // These fail only if another core has taken the tokens since the trial.
             let booking = self.book(channel, shapes, piece.size() + wrapping.added(), None)?;
-            let stamp = booking.stamp(channel).ok_or(DropReason::OverRate)?;
             let exit = Exit::after(booking.delay_nanos, hop.port);
+            let Some(stamp) = booking.stamp(channel) else {
+                // Another core has taken the tokens since the trial. The host can use this piece too.
+                self.make_fragment(&piece, index, hop, 0, exit)?;
+                booking.plain.inspect(|reason| self.counters.send_plain(*reason));
+                continue;
+            };
             let bytes = self.make_fragment(&piece, index, hop, wrapping.added(), exit)?;
             wrapping.seal(bytes, channel, &stamp, shapes, protocol)?;
             self.counters.stamped += 1;

@@ -1,6 +1,7 @@
 //! The data path, as an embedder calls it. Attacks and clocks are in `fair-sim`'s tests.
 
 mod choices;
+mod cores;
 mod egress;
 mod fragments;
 mod icmp;

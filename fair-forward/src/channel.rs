@@ -8,7 +8,7 @@ use fair_wire::{Asn, Period, Seconds, Shapes, Tag};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Channel {
-    /// The place of its state in [`Buckets`].
+    /// The place of its state in [`Buckets`](crate::Buckets).
     pub state: u32,
     /// The AS at the other end.
     pub peer: Asn,

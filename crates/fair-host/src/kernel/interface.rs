@@ -94,6 +94,16 @@ impl Netlink {
         self.change(Message::SetLink(link), 0)
     }
 
+    pub(super) fn set_carrier(&mut self, interface: u32, is_up: bool) -> io::Result<()> {
+        let mut link = LinkMessage::default();
+        link.header.index = interface;
+        let mut change = link.clone();
+        change.attributes.push(LinkAttribute::Carrier(is_up.into()));
+        self.change(Message::SetLink(change), 0)?;
+        // The kernel may sit on the news for a second, but a recent one acts when it is asked.
+        self.change(Message::GetLink(link), 0)
+    }
+
     pub(super) fn add_address(&mut self, interface: u32, address: IpNet) -> io::Result<()> {
         let mut message = address_message(interface, address);
         // The forwarding cores use the address at once, so the kernel must answer for it at once.

@@ -22,9 +22,14 @@ const TIMEOUT: Duration = Duration::from_millis(100);
 
 /// The open taps, by port.
 pub struct Taps {
-    files: Vec<Option<File>>,
+    taps: Vec<Option<Tap>>,
     /// Frames that a tap refused, as it does while it is down.
     pub(crate) refused: AtomicU64,
+}
+
+struct Tap {
+    file: File,
+    interface: u32,
 }
 
 /// One core's way to the kernel.
@@ -63,10 +68,11 @@ impl Taps {
         macs: &[Mac],
         open_tap: impl Fn(&str) -> io::Result<File>,
     ) -> Result<Self> {
-        let mut files = Vec::new();
+        let mut taps = Vec::new();
         for (port, &mac) in config.ports.iter().zip(macs) {
             let open = |name: &String| {
-                open_tap(name).and_then(|file| set_up(name, mac, port.mtu).map(|()| file)).with_context(|| {
+                let tap = |file| Ok(Tap { file, interface: set_up(name, mac, port.mtu)? });
+                open_tap(name).and_then(tap).with_context(|| {
                     format!(
                         "tap `{name}` of port `{}` needs /dev/net/tun, CAP_NET_ADMIN and a name \
                          that nothing else uses",
@@ -74,9 +80,19 @@ impl Taps {
                     )
                 })
             };
-            files.push(port.tap.as_ref().map(open).transpose()?);
+            taps.push(port.tap.as_ref().map(open).transpose()?);
         }
-        Ok(Self { files, refused: AtomicU64::new(0) })
+        Ok(Self { taps, refused: AtomicU64::new(0) })
+    }
+
+    /// Tells the kernel whether the port has a link, so that a routing daemon hears of a loss at
+    /// once. Does nothing for a port with no tap.
+    pub fn set_carrier(&self, port: u16, is_up: bool) -> io::Result<()> {
+        self.tap(port).map_or(Ok(()), |tap| Netlink::open()?.set_carrier(tap.interface, is_up))
+    }
+
+    fn tap(&self, port: u16) -> Option<&Tap> {
+        self.taps.get(usize::from(port))?.as_ref()
     }
 
     /// Starts the two threads. Returns a way to the kernel for each of `cores`, and the frames
@@ -94,7 +110,7 @@ impl Taps {
 
         let (rings, from_cores): (Vec<_>, Vec<_>) = (0..cores).map(|_| ring()).unzip();
         let writer = named("tap-write").spawn_scoped(scope, move || self.write(from_cores))?;
-        let has_tap: Arc<[bool]> = self.files.iter().map(Option::is_some).collect();
+        let has_tap: Arc<[bool]> = self.taps.iter().map(Option::is_some).collect();
         let way = |ring| ToKernel {
             ring,
             has_tap: has_tap.clone(),
@@ -112,8 +128,7 @@ impl Taps {
             for core in &mut from_cores {
                 for _ in 0..TURN {
                     let Some((port, frame)) = core.pop() else { break };
-                    let tap = self.files.get(usize::from(port)).and_then(Option::as_ref);
-                    if tap.is_none_or(|mut tap| tap.write(frame).is_err()) {
+                    if self.tap(port).is_none_or(|tap| (&tap.file).write(frame).is_err()) {
                         self.refused.fetch_add(1, Ordering::Relaxed);
                     }
                     busy = true;
@@ -128,7 +143,8 @@ impl Taps {
     }
 
     fn read(&self, mut to_core: Writer, core: &Thread, shared: &Shared) {
-        let taps = || (0..).zip(&self.files).filter_map(|(port, tap)| Some((port, tap.as_ref()?)));
+        let taps =
+            || (0..).zip(&self.taps).filter_map(|(port, tap)| Some((port, &tap.as_ref()?.file)));
         let mut waits: Vec<_> = taps().map(|(_, tap)| PollFd::new(tap, PollFlags::IN)).collect();
         let timeout = Timespec::try_from(TIMEOUT).ok();
         let mut frame = vec![0; u16::MAX.into()];
@@ -153,8 +169,10 @@ impl Taps {
     }
 }
 
-fn set_up(name: &str, mac: Mac, mtu: u16) -> io::Result<()> {
+/// Returns the kernel's number for the tap.
+fn set_up(name: &str, mac: Mac, mtu: u16) -> io::Result<u32> {
     let mut netlink = Netlink::open()?;
     let tap = netlink.interfaces()?.into_iter().find(|interface| interface.name == name);
-    netlink.bring_up(&tap.ok_or(io::ErrorKind::NotFound)?, mac, mtu)
+    let tap = tap.ok_or(io::ErrorKind::NotFound)?;
+    netlink.bring_up(&tap, mac, mtu).map(|()| tap.index)
 }

@@ -167,6 +167,8 @@ reasons! {
         IcmpRate = "icmp-rate",
         /// It is a returning ICMP error that is only about the FAIR header, or quotes no more.
         IcmpNotForHost = "icmp-not-for-host",
+        /// Its route discards it.
+        Blackhole = "blackhole",
     }
 }
 

@@ -127,6 +127,8 @@ pub enum Route {
     },
     /// Nowhere.
     Unreachable,
+    /// Nowhere, and with no ICMP error.
+    Blackhole,
 }
 
 /// The packet that a channel or a suspicion is sought for.

@@ -7,7 +7,7 @@ use core::mem::offset_of;
 
 use crate::header::{DF_WAS_CLEAR, Fixed, SLOTS_RAN_OUT, SUSPICIOUS};
 use crate::ip::{v4, v6};
-use crate::{Period, Version, Word, chain, scope, tcp};
+use crate::{Period, Version, Word, chain, control, scope, tcp};
 
 /// Sixteen bytes of a packet.
 pub type Row = [u8; ROW_LEN];
@@ -109,6 +109,14 @@ impl<W: Word> Head<W> {
             & W::from(1).is_below(self.ip(v4::TTL, v6::HOP_LIMIT, 1))
             & scope::is_surely_global::<W>(self.is_v6, source >> 24)
             & scope::is_surely_global::<W>(self.is_v6, destination >> 24)
+    }
+
+    /// It holds for all BGP, BFD and neighbour discovery, and for little else.
+    #[inline(always)]
+    pub fn may_be_control(&self) -> W::Mask {
+        let [_, [_, after_v4, ..], [_, after_v6, ..]] = self.rows;
+        control::has_session_port(self.protocol(), self.either(after_v4, after_v6))
+            | control::is_icmpv6_from_link(self.protocol(), self.at(v6::HOP_LIMIT, 1))
     }
 
     /// The number of the IP version.

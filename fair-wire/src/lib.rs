@@ -30,6 +30,8 @@
 mod asn;
 mod chain;
 mod checksum;
+#[doc(hidden)]
+pub mod control;
 mod edit;
 pub mod ethernet;
 mod fragment;

@@ -13,9 +13,8 @@ use fair_tb::{Limit, Rate, Share};
 use fair_wire::ethernet::{Mac, Vlan};
 use fair_wire::{Asn, Version, header_len};
 
-use crate::Error;
-use crate::Machine;
 use crate::file::{self, File};
+use crate::{Error, Machine, Wire};
 
 const MAX_LINKS: usize = 4096;
 const MAX_TAP_NAME: usize = 15;
@@ -32,6 +31,8 @@ pub struct Config {
     pub machine: Machine,
     /// Its ports.
     pub ports: Vec<Port>,
+    /// The pairs of ports that it joins. With any, it does not route.
+    pub wires: Vec<Wire>,
     /// Its links.
     pub links: Vec<Link>,
     /// The neighbours that it names.
@@ -45,6 +46,8 @@ pub struct Config {
     /// Its part of the accepted policies over each of these neighbours, in place of `share`.
     pub(crate) share_via: BTreeMap<Asn, Option<Share>>,
     probe_to: BTreeMap<Asn, Vec<IpAddr>>,
+    /// The addresses that a wire's probes come from.
+    pub(crate) probe_from: Vec<IpAddr>,
 }
 
 /// A network interface.
@@ -53,8 +56,10 @@ pub struct Config {
 pub struct Port {
     /// Its name.
     pub name: String,
-    /// DPDK's number for it.
+    /// DPDK's number for it, which counts only if it has no `pci`.
     pub id: u16,
+    /// Its PCI address, such as `0000:03:00.0`.
+    pub pci: Option<String>,
     /// Its MAC address, if not the hardware's.
     pub mac: Option<Mac>,
     /// The largest IP packet that it takes.
@@ -149,7 +154,7 @@ impl Config {
                 "`share_via` names {asn}, which is the neighbour on none of this router's links"
             )
         });
-        small.chain(unreached).collect()
+        small.chain(unreached).chain(self.wire_warnings()).collect()
     }
 
     /// The addresses at which the operator wants `destination` to be probed.
@@ -176,13 +181,15 @@ impl Config {
         self.place_of_port(name).map_err(Error::Invalid)
     }
 
-    fn place_of_port(&self, name: &str) -> Result<u16, String> {
+    pub(crate) fn place_of_port(&self, name: &str) -> Result<u16, String> {
         place("port", name, self.ports.iter().map(|port| port.name.as_str()))
     }
 
-    /// The places of the ports that have an internal link, and so feed the source role.
+    /// The places of the ports that feed the source role: those with an internal link, and the
+    /// inside of each wire.
     pub fn internal_ports(&self) -> BTreeSet<u16> {
-        self.links.iter().filter(|link| link.side == Side::Internal).map(|link| link.port).collect()
+        let links = self.links.iter().filter(|link| link.side == Side::Internal);
+        links.map(|link| link.port).chain(self.wires.iter().map(|wire| wire.inside)).collect()
     }
 
     pub(crate) fn channel_mtu(&self, destination: Asn) -> u16 {
@@ -209,6 +216,7 @@ impl Config {
             machine: Machine::check(&file)?,
             share: file.source.share.map_or(Share::WHOLE, |share| share.0),
             ports: file.port.into_iter().zip(0..).map(port).collect::<Result<_, _>>()?,
+            wires: Vec::new(),
             links: Vec::new(),
             neighbours: Vec::new(),
             routes: Vec::new(),
@@ -217,9 +225,13 @@ impl Config {
             mtu_to: mtu_to.collect::<Result<_, String>>()?,
             share_via: file.source.share_via.iter().map(|(asn, via)| (asn.0, via.0.0)).collect(),
             probe_to: file.source.probe_to.into_iter().map(|(asn, to)| (asn.0, to)).collect(),
+            probe_from: file.source.probe_from,
         };
         distinct(config.ports.iter().map(|port| format!("the port name `{}`", port.name)))?;
-        distinct(config.ports.iter().map(|port| format!("the port id {}", port.id)))?;
+        distinct(config.ports.iter().map(|port| match &port.pci {
+            Some(address) => format!("the PCI address {address}"),
+            None => format!("the port id {}", port.id),
+        }))?;
         let taps = config.ports.iter().filter_map(|port| port.tap.as_ref());
         distinct(taps.map(|tap| format!("the tap `{tap}`")))?;
 
@@ -240,6 +252,7 @@ impl Config {
         distinct(config.routes.iter().map(|route| format!("the route to {}", route.prefix)))?;
         let fallback = file.fallback.into_iter().map(|via| Ok((config.reach(via, None)?, via)));
         config.fallback = fallback.collect::<Result<_, String>>()?;
+        config.join(file.wire)?;
         Ok(config)
     }
 
@@ -351,6 +364,9 @@ fn port((port, place): (file::Port, u16)) -> Result<Port, String> {
     if port.rate.is_some_and(|rate| rate.0.0 == 0) {
         return Err(format!("port `{}` has a rate of zero", port.name));
     }
+    if port.id.is_some() && port.pci.is_some() {
+        return Err(format!("port `{}` has both `id` and `pci`: keep one", port.name));
+    }
     if port.queues == Some(0) {
         return Err(format!("port `{}` needs at least one queue", port.name));
     }
@@ -370,6 +386,7 @@ fn port((port, place): (file::Port, u16)) -> Result<Port, String> {
         queues: port.queues,
         name: checked_name(port.name)?,
         id: port.id.unwrap_or(place),
+        pci: port.pci.map(|address| address.0.0),
         mac: port.mac.map(|mac| mac.0),
         mtu: mtu(port.mtu.unwrap_or(1500))?,
         promiscuous: port.promiscuous,

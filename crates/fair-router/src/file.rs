@@ -39,6 +39,8 @@ pub(crate) struct File {
     #[serde(default)]
     pub(crate) port: Vec<Port>,
     #[serde(default)]
+    pub(crate) wire: Vec<Wire>,
+    #[serde(default)]
     pub(crate) link: Vec<Link>,
     #[serde(default)]
     pub(crate) neighbour: Vec<Neighbour>,
@@ -60,6 +62,8 @@ pub(crate) struct Source {
     pub(crate) clamp_mss: bool,
     #[serde(default)]
     pub(crate) probe_to: BTreeMap<Text<Asn>, Vec<IpAddr>>,
+    #[serde(default)]
+    pub(crate) probe_from: Vec<IpAddr>,
     #[serde(default)]
     pub(crate) ignore_policy: bool,
 }
@@ -132,6 +136,7 @@ pub(crate) struct Metrics {
 pub(crate) struct Port {
     pub(crate) name: String,
     pub(crate) id: Option<u16>,
+    pub(crate) pci: Option<Text<PciAddress>>,
     pub(crate) mac: Option<Text<Mac>>,
     pub(crate) mtu: Option<u16>,
     #[serde(default)]
@@ -139,6 +144,13 @@ pub(crate) struct Port {
     pub(crate) tap: Option<String>,
     pub(crate) queues: Option<u16>,
     pub(crate) rate: Option<Text<Rate>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Wire {
+    pub(crate) inside: String,
+    pub(crate) outside: String,
 }
 
 #[derive(Deserialize)]
@@ -205,6 +217,29 @@ impl FromStr for Tpid {
             .find(is_meant)
             .map(Self)
             .ok_or("not a TPID: write 0x8100, 0x88a8 or 0x9100")
+    }
+}
+
+/// A PCI address as Linux and DPDK print it. The domain may be left out, as `lspci` does.
+pub(crate) struct PciAddress(pub(crate) String);
+
+impl FromStr for PciAddress {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let number = |text: &str, most: u32| {
+            let is_hex = text.chars().all(|c| c.is_ascii_hexdigit());
+            u32::from_str_radix(text, 16).ok().filter(|number| is_hex && *number <= most)
+        };
+        let address = || {
+            let (rest, function) = text.trim().split_once('.')?;
+            let (rest, device) = rest.rsplit_once(':')?;
+            let (domain, bus) = rest.split_once(':').unwrap_or(("0", rest));
+            let (domain, bus) = (number(domain, u32::MAX)?, number(bus, 0xff)?);
+            let (device, function) = (number(device, 0x1f)?, number(function, 7)?);
+            Some(format!("{domain:04x}:{bus:02x}:{device:02x}.{function:x}"))
+        };
+        address().map(Self).ok_or("not a PCI address: write \"0000:03:00.0\"")
     }
 }
 

@@ -40,6 +40,7 @@ mod routes;
 #[doc(hidden)]
 pub mod shares;
 pub mod status;
+mod wire;
 
 pub use crate::buckets::BucketInfo;
 #[doc(hidden)]
@@ -49,6 +50,7 @@ pub use crate::core::{Core, CoreAssignment, Direction};
 pub use crate::lease::Lease;
 pub use crate::loader::{Live, Loader, Snapshot};
 pub use crate::machine::{Listen, ListenError, Machine};
+pub use crate::wire::Wire;
 pub use fair_node::Error;
 
 /// Another name for [`BucketInfo`].

@@ -81,6 +81,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             (_, Route::Via(hop)) if hop.side == Side::Stranger => {
                 return Ok(DropReason::UnknownNeighbour.into());
             }
+            (_, Route::Blackhole) => return Ok(DropReason::Blackhole.into()),
             (_, Route::Unreachable) => (Problem::NoRoute, DropReason::NoRoute),
             (_, Route::Unresolved { link, gateway }) if !self.sorted.expiring.contains(index) => {
                 self.sink.unresolved(*link, gateway.unwrap_or(packet.ip.destination()));

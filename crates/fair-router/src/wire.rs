@@ -1,0 +1,113 @@
+//! The part of `router.toml` that makes a router a bump in the wire.
+
+use std::net::IpAddr;
+
+use fair_forward::Side;
+
+use crate::{Config, Link, Port, file};
+
+/// Two ports on the cable between the operator's router and its neighbours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Wire {
+    /// The port toward the operator's router.
+    pub inside: u16,
+    /// The port toward the neighbours, which has the links.
+    pub outside: u16,
+}
+
+impl Config {
+    /// The other port of the wire that has this one.
+    pub fn other_end(&self, port: u16) -> Option<u16> {
+        let mut ends =
+            self.wires.iter().flat_map(|it| [[it.inside, it.outside], [it.outside, it.inside]]);
+        ends.find_map(|[this, other]| (this == port).then_some(other))
+    }
+
+    /// Adds the wires, and refuses what they would have to ignore.
+    pub(crate) fn join(&mut self, wires: Vec<file::Wire>) -> Result<(), String> {
+        for file::Wire { inside, outside } in wires {
+            let wire = Wire {
+                inside: self.place_of_port(&inside)?,
+                outside: self.place_of_port(&outside)?,
+            };
+            if wire.inside == wire.outside {
+                return Err(format!("a [[wire]] has `{inside}` as both `inside` and `outside`"));
+            }
+            for (name, port) in [(&inside, wire.inside), (&outside, wire.outside)] {
+                if self.other_end(port).is_some() {
+                    return Err(format!("port `{name}` is in two wires"));
+                }
+            }
+            if let Some(link) = self.links.iter().find(|link| link.port == wire.inside) {
+                return Err(format!(
+                    "link `{}` is on the inside of a wire: give it port = \"{outside}\"",
+                    link.name
+                ));
+            }
+            if self.links.iter().all(|link| link.port != wire.outside) {
+                return Err(format!("port `{outside}` needs a [[link]] that names the neighbour"));
+            }
+            self.wires.push(wire);
+        }
+        match self.wires.is_empty() {
+            true if self.probe_from.is_empty() => Ok(()),
+            true => {
+                Err("`probe_from` is for a [[wire]]: a router probes from its own addresses".into())
+            }
+            false => self.check_wires(),
+        }
+    }
+
+    fn check_wires(&self) -> Result<(), String> {
+        for (Port { name, tap, mac, .. }, place) in self.ports.iter().zip(0..) {
+            if self.other_end(place).is_none() {
+                return Err(format!(
+                    "port `{name}` is in no [[wire]]: wires and routed ports need a process each"
+                ));
+            }
+            if tap.is_some() || mac.is_some() {
+                return Err(format!("port `{name}` is in a wire, which has no `tap` and no `mac`"));
+            }
+        }
+        for Link { name, side, tpid, .. } in &self.links {
+            if *side == Side::Internal {
+                return Err(format!(
+                    "link `{name}` is on a wire: give it a `neighbour`, or `exchange`"
+                ));
+            }
+            if tpid.is_some() {
+                return Err(format!(
+                    "link `{name}` is on a wire, which keeps all tags: remove `tpid`"
+                ));
+            }
+        }
+        let is_exchange = |link: u16| self.links[usize::from(link)].side == Side::Stranger;
+        let mut peers = self.neighbours.iter().filter(|it| is_exchange(it.link));
+        if let Some(peer) = peers.find(|it| it.mac.is_none() || it.side == Side::Stranger) {
+            return Err(format!(
+                "neighbour {} needs a `mac` and an `asn`: a wire knows an exchange's members by those",
+                peer.address
+            ));
+        }
+        if !self.routes.is_empty() || !self.fallback.is_empty() {
+            return Err("a wire does not route: remove each [[route]], and `fallback`".into());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn wire_warnings(&self) -> impl Iterator<Item = String> {
+        let links = self.links.iter().zip(0..).filter(|_| !self.wires.is_empty());
+        let is_named =
+            |link| self.neighbours.iter().any(|it| it.link == link && it.address.is_ipv4());
+        links.filter(move |(_, place)| !is_named(*place)).filter_map(|(link, _)| {
+            let own = link.addresses.iter().map(|it| it.addr()).find(IpAddr::is_ipv4)?;
+            Some(format!(
+                "link `{}` sends its ICMP errors to your router from that router's own address, \
+                 {own}. Linux drops those, and hosts then lose full-size packets: add a \
+                 [[neighbour]] with the other router's `address`, for the errors to come from",
+                link.name
+            ))
+        })
+    }
+}

@@ -30,6 +30,7 @@ mod config;
 mod core;
 mod file;
 mod holdings;
+mod kernel_routes;
 mod lease;
 mod links;
 mod loader;
@@ -47,6 +48,8 @@ pub use crate::buckets::BucketInfo;
 pub use crate::channels::OutgoingChannel;
 pub use crate::config::{Config, Link, Neighbour, Port, StaticRoute};
 pub use crate::core::{Core, CoreAssignment, Direction};
+#[doc(hidden)]
+pub use crate::kernel_routes::{KernelRoutes, Target};
 pub use crate::lease::Lease;
 pub use crate::loader::{Live, Loader, Snapshot};
 pub use crate::machine::{Listen, ListenError, Machine};

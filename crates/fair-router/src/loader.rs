@@ -17,7 +17,7 @@ use crate::channels::{ChannelTable, ChannelTables, OutgoingChannel};
 use crate::holdings::Holdings;
 use crate::links::Neighbours;
 use crate::routes::Plan;
-use crate::{BucketInfo, Config, Direction, Error, StaticRoute};
+use crate::{BucketInfo, Config, Direction, Error, KernelRoutes, StaticRoute};
 
 /// What only a running router knows.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -31,6 +31,9 @@ pub struct Live {
     pub addresses: BTreeSet<IpAddr>,
     /// The kernel's routes. Of two to one prefix the later counts.
     pub routes: Arc<Vec<StaticRoute>>,
+    /// More of them, which yield to `routes`. Changing one of these is quick however many there are.
+    #[doc(hidden)]
+    pub kernel_routes: KernelRoutes,
 }
 
 /// Everything that a router forwards by, at one moment.
@@ -122,8 +125,7 @@ pub struct Loader {
     channels: ChannelTables,
     suspects: Vec<Suspect>,
     damaged_cases: Vec<fair_files::Error>,
-    /// With what was live when it was made.
-    plan: Option<(Plan, Live)>,
+    plan: Plan,
     /// The outgoing channels under the imported routes, with the table that they came from.
     routed: Option<(Arc<Channels>, Arc<ChannelTable>)>,
     last: Option<Arc<Snapshot>>,
@@ -154,7 +156,7 @@ impl Loader {
             damaged_cases,
             node,
             config,
-            plan: None,
+            plan: Plan::default(),
             routed: None,
             last: None,
         })
@@ -211,7 +213,7 @@ impl Loader {
         }
 
         if config != *self.config {
-            self.plan = None;
+            self.plan.note_change();
         }
         (self.node, self.config, self.node_watch) = (node, Arc::new(config), node_watch);
         self.channels.update(&self.node, &self.holdings, &self.config, now);
@@ -225,18 +227,15 @@ impl Loader {
         let has_changed = watch.changed();
         if has_changed {
             self.imported.refresh(&self.dir)?;
-            (self.routes_watch, self.plan, self.routed) = (watch, None, None);
+            (self.routes_watch, self.routed) = (watch, None);
+            self.plan.note_change();
         }
         Ok(has_changed)
     }
 
     /// Joins what was last read with what is `live`.
     pub fn snapshot(&mut self, live: &Live) -> Arc<Snapshot> {
-        self.plan
-            .take_if(|(_, then)| then.routes != live.routes || then.addresses != live.addresses);
-        let (plan, _) = self
-            .plan
-            .get_or_insert_with(|| (Plan::new(&self.config, &self.imported, live), live.clone()));
+        self.plan.update(&self.config, &self.imported, live);
         let (outgoing, incoming) = (&self.channels.outgoing, &self.channels.incoming);
         self.routed.take_if(|(_, then)| !Arc::ptr_eq(then, outgoing));
         let (routed, _) = self
@@ -246,7 +245,7 @@ impl Loader {
 
         let mut tables = FlatTables::default();
         tables.links = neighbours.links(&self.config, live);
-        tables.routes = plan.resolve(&neighbours);
+        tables.routes = self.plan.resolve(&neighbours);
         tables.masters = self.node.masters().to_vec();
         tables.set_channels(
             &[self.node.prefixes(), &self.channels.guarded].concat(),
@@ -276,8 +275,8 @@ impl Loader {
             unresolved: unresolved.collect(),
             config: self.config.clone(),
             tables,
-            routes: plan.prefixes,
-            unusable_routes: plan.unusable,
+            routes: self.plan.prefixes(),
+            unusable_routes: self.plan.unusable(),
             suspects: self.suspects.len(),
             outgoing: outgoing.buckets.clone(),
             incoming: incoming.buckets.clone(),

@@ -2,80 +2,137 @@
 
 use std::collections::HashMap;
 use std::net::IpAddr;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use fair_forward::flat::{Fib, Routes};
 use fair_forward::{Route, Side};
 use fair_routes::{IpNet, RouteTable};
 use fair_wire::Asn;
 
+use crate::kernel_routes::{KernelRoutes, Target, differences};
 use crate::links::Neighbours;
 use crate::{Config, Link, Live, StaticRoute};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Target {
-    Host,
-    Discard,
-    Link(u16, Option<IpAddr>),
-}
+/// A prefix, and the number of its target.
+type Entry = (IpNet, u32);
 
-/// The part of the table that does not depend on MAC addresses.
-#[derive(Debug)]
+/// The part of the table that does not depend on MAC addresses. It is kept from one snapshot to the
+/// next, and only what has changed is built again.
+#[derive(Debug, Default)]
 pub(crate) struct Plan {
     fib: Fib,
-    targets: Vec<Target>,
-    /// How many imported routes lead to no neighbour.
-    pub(crate) unusable: usize,
-    pub(crate) prefixes: usize,
+    targets: Targets,
+    /// In order.
+    imported: Vec<Entry>,
+    kernel: KernelRoutes,
+    /// The static and connected routes and the own addresses, in order. Of equals the last counts.
+    local: Vec<Entry>,
+    /// What `local` was made from, beside the configuration. `None` once the node has changed.
+    local_sources: Option<(Arc<Vec<StaticRoute>>, Vec<IpAddr>)>,
+    unusable: usize,
+}
+
+/// Every target under its number, with how many routes lead to it.
+#[derive(Debug, Default)]
+struct Targets {
+    numbers: HashMap<Target, u32>,
+    all: Vec<(Target, usize)>,
+}
+
+impl Targets {
+    fn number(&mut self, target: Target) -> u32 {
+        *self.numbers.entry(target).or_insert_with(|| {
+            self.all.push((target, 0));
+            self.all.len() as u32 - 1
+        })
+    }
+
+    fn move_route(&mut self, from: Option<u32>, to: Option<u32>) {
+        from.inspect(|&number| self.all[number as usize].1 -= 1);
+        to.inspect(|&number| self.all[number as usize].1 += 1);
+    }
+
+    fn are_mostly_unused(&self) -> bool {
+        const FEW: usize = 1024;
+        let unused = self.all.iter().filter(|(_, routes)| *routes == 0).count();
+        unused > FEW.max(self.all.len() / 2)
+    }
 }
 
 impl Plan {
-    pub(crate) fn new(config: &Config, imported: &RouteTable, live: &Live) -> Self {
-        let (mut numbers, mut targets) = (HashMap::new(), Vec::new());
-        let mut number = |target| {
-            *numbers.entry(target).or_insert_with(|| {
-                targets.push(target);
-                targets.len() as u32 - 1
-            })
+    /// Call this when the configuration or the imported routes have changed.
+    pub(crate) fn note_change(&mut self) {
+        self.local_sources = None;
+    }
+
+    /// How many routes it has.
+    pub(crate) fn prefixes(&self) -> usize {
+        self.targets.all.iter().map(|(_, routes)| routes).sum()
+    }
+
+    /// How many imported routes lead to no neighbour.
+    pub(crate) fn unusable(&self) -> usize {
+        self.unusable
+    }
+
+    pub(crate) fn update(&mut self, config: &Config, imported: &RouteTable, live: &Live) {
+        if self.targets.are_mostly_unused() {
+            *self = Self::default();
+        }
+        let (targets, mut changed) = (&mut self.targets, Vec::new());
+        let mut replace = |targets: &mut Targets, old: &mut Vec<Entry>, new: Vec<Entry>| {
+            differences(old.iter().copied(), new.iter().copied(), |prefix, from, to| {
+                targets.move_route(from, to);
+                changed.push(prefix);
+            });
+            *old = new;
         };
-        let entry = |prefix: IpNet, number| (prefix.network(), prefix.prefix_len(), number);
-
-        let mut chosen = HashMap::new();
-        let numbered = imported.map_routes(|route| {
-            let way = (route.next_hop, route.path.first().copied(), route.prefix.addr().is_ipv4());
-            *chosen.entry(way).or_insert_with(|| {
-                choose(config, way).map(|(link, gateway)| number(Target::Link(link, Some(gateway))))
-            })
+        if self.local_sources.is_none() {
+            let new = imported_entries(config, imported, targets);
+            self.unusable = imported.len() - new.len();
+            replace(targets, &mut self.imported, new);
+        }
+        let sources = Some((live.routes.clone(), Vec::from_iter(live.addresses.iter().copied())));
+        if self.local_sources != sources {
+            let new = local_entries(config, live, targets);
+            replace(targets, &mut self.local, new);
+            self.local_sources = sources;
+        }
+        self.kernel.compare(&live.kernel_routes, |prefix, from, to| {
+            let [from, to] = [from, to].map(|target| Some(targets.number(target?)));
+            targets.move_route(from, to);
+            changed.push(prefix);
         });
-        let mut prefixes = Vec::with_capacity(imported.len());
-        prefixes.extend(numbered.filter_map(|(prefix, number)| Some(entry(prefix, number?))));
-        let unusable = imported.len() - prefixes.len();
+        self.kernel = live.kernel_routes.clone();
 
-        let mut add = |prefix, target| prefixes.push(entry(prefix, number(target)));
-        for StaticRoute { prefix, link, gateway } in live.routes.iter().chain(&config.routes) {
-            add(*prefix, link.map_or(Target::Discard, |link| Target::Link(link, *gateway)));
-        }
-        let links = config.links.iter().zip(0..);
-        let own: Vec<_> =
-            links.flat_map(|(it, at)| it.addresses.iter().map(move |own| (own, at))).collect();
-        own.iter().for_each(|(own, link)| add(own.trunc(), Target::Link(*link, None)));
-        live.addresses.iter().for_each(|&own| add(own.into(), Target::Host));
-        for (own, _) in own {
-            add(own.addr().into(), Target::Host);
-            // Directed broadcasts are not forwarded (RFC 2644).
-            if own.addr().is_ipv4() && own.prefix_len() < 31 {
-                add(own.broadcast().into(), Target::Host);
-            }
-        }
-        Self { prefixes: prefixes.len(), fib: Fib::new(prefixes), targets, unusable }
+        let changed = changed.into_iter().map(|prefix| (prefix.addr(), prefix.prefix_len()));
+        self.fib = self.fib.with_changes(changed, |address, length| {
+            let entries = IpNet::new(address, length).into_iter().flat_map(|it| self.around(it));
+            entries.map(|(prefix, number)| (prefix.addr(), prefix.prefix_len(), number))
+        });
+    }
+
+    /// The routes that cover `prefix` or lie within it, in rising precedence.
+    fn around(&self, prefix: IpNet) -> impl Iterator<Item = Entry> {
+        let wider = std::iter::successors(prefix.supernet(), IpNet::supernet);
+        let within = prefix..=prefix.broadcast().into();
+        let ranges = move || wider.clone().map(|it| it..=it).chain([within.clone()]);
+        let listed = |entries| ranges().flat_map(move |range| slice(entries, range)).copied();
+        let kernel = ranges().flat_map(|range| self.kernel.range(range));
+        let kernel = kernel.map(|(prefix, target)| (prefix, self.targets.numbers[&target]));
+        listed(&self.imported).chain(kernel).chain(listed(&self.local))
     }
 
     pub(crate) fn resolve(&self, neighbours: &Neighbours) -> Routes {
         let mut routes = Routes::default();
         routes.fib = self.fib.clone();
-        routes.targets.extend(self.targets.iter().map(|target| {
-            match *target {
+        routes.targets.extend(self.targets.all.iter().map(|&(target, routes)| {
+            match target {
+                // Or the router would go on looking for a gateway that no route has.
+                _ if routes == 0 => Route::Unreachable,
                 Target::Host => Route::Host,
-                Target::Discard => Route::Unreachable,
+                Target::Unreachable | Target::Blackhole => Route::Unreachable,
                 Target::Link(link, gateway) => gateway
                     .and_then(|gateway| neighbours.0.get(&(link, gateway)))
                     .map_or(Route::Unresolved { link, gateway }, |(_, hop)| Route::Via(*hop)),
@@ -89,6 +146,47 @@ impl Plan {
         }
         routes
     }
+}
+
+fn slice(entries: &[Entry], range: RangeInclusive<IpNet>) -> &[Entry] {
+    let rest = &entries[entries.partition_point(|(prefix, _)| prefix < range.start())..];
+    &rest[..rest.partition_point(|(prefix, _)| prefix <= range.end())]
+}
+
+fn imported_entries(config: &Config, imported: &RouteTable, targets: &mut Targets) -> Vec<Entry> {
+    let mut chosen = HashMap::new();
+    let numbered = imported.map_routes(|route| {
+        let way = (route.next_hop, route.path.first().copied(), route.prefix.addr().is_ipv4());
+        *chosen.entry(way).or_insert_with(|| {
+            let (link, gateway) = choose(config, way)?;
+            Some(targets.number(Target::Link(link, Some(gateway))))
+        })
+    });
+    let mut entries = Vec::with_capacity(imported.len());
+    entries.extend(numbered.filter_map(|(prefix, number)| Some((prefix, number?))));
+    entries
+}
+
+fn local_entries(config: &Config, live: &Live, targets: &mut Targets) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    let mut add = |prefix: IpNet, target| entries.push((prefix.trunc(), targets.number(target)));
+    for StaticRoute { prefix, link, gateway } in live.routes.iter().chain(&config.routes) {
+        add(*prefix, link.map_or(Target::Unreachable, |link| Target::Link(link, *gateway)));
+    }
+    let links = config.links.iter().zip(0..);
+    let own: Vec<_> =
+        links.flat_map(|(it, at)| it.addresses.iter().map(move |own| (own, at))).collect();
+    own.iter().for_each(|(own, link)| add(**own, Target::Link(*link, None)));
+    live.addresses.iter().for_each(|&own| add(own.into(), Target::Host));
+    for (own, _) in own {
+        add(own.addr().into(), Target::Host);
+        // Directed broadcasts are not forwarded (RFC 2644).
+        if own.addr().is_ipv4() && own.prefix_len() < 31 {
+            add(own.broadcast().into(), Target::Host);
+        }
+    }
+    entries.sort_by_key(|(prefix, _)| *prefix);
+    entries
 }
 
 /// An imported route goes to its next hop if that is on a link, else to its first AS, else to the

@@ -19,11 +19,28 @@ pub struct Fib(pub(super) Arc<Longest>);
 impl Fib {
     /// Takes each prefix's address, length and target. Of equal prefixes the last counts.
     pub fn new(prefixes: impl IntoIterator<Item = (IpAddr, u8, u32)>) -> Self {
-        let prefixes = prefixes.into_iter();
-        let numbered =
-            prefixes.map(|(address, len, target)| (address, len, target.wrapping_add(1)));
-        Self(Arc::new(Longest::new(numbered)))
+        Self(Arc::new(Longest::new(prefixes.into_iter().map(numbered))))
     }
+
+    /// The table after the `changed` prefixes were added, removed or given another target. For a
+    /// few changes to a large table this is much quicker than [`new`](Self::new).
+    ///
+    /// `overlapping` gives the new table's prefixes that cover, or lie within, the one that it is
+    /// asked about. Of equal prefixes the last counts.
+    #[doc(hidden)]
+    pub fn with_changes<I: Iterator<Item = (IpAddr, u8, u32)>>(
+        &self,
+        changed: impl IntoIterator<Item = (IpAddr, u8)>,
+        overlapping: impl Fn(IpAddr, u8) -> I,
+    ) -> Self {
+        let overlapping = |address, length| overlapping(address, length).map(numbered);
+        Self(Arc::new(self.0.with_changes(changed, overlapping)))
+    }
+}
+
+/// Zero stands for no route.
+fn numbered((address, length, target): (IpAddr, u8, u32)) -> (IpAddr, u8, u32) {
+    (address, length, target.wrapping_add(1))
 }
 
 /// Where each address is routed.

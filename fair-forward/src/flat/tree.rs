@@ -38,6 +38,7 @@ pub(super) struct Tree {
     /// How many bits of a key follow the root's.
     shift: u32,
     leaves: Vec<Leaf>,
+    budget: Budget,
     /// Whether some keys are [`UNDECIDED`] for want of slots.
     pub(super) is_full: bool,
 }
@@ -51,14 +52,27 @@ struct Leaf {
 }
 
 /// How many slots a tree may have for each cut, and in all.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Budget {
     for_each_cut: usize,
     most_slots: usize,
 }
 
+/// The slots of one node that hold the keys of a prefix.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    /// The length of that prefix.
+    pub(super) length: u8,
+    first: usize,
+    shift: u32,
+}
+
 fn bits_for(slots: usize, range: RangeInclusive<u32>) -> u32 {
     slots.next_power_of_two().ilog2().clamp(*range.start(), *range.end())
+}
+
+fn last_value(before: u32, cuts: &[Cut]) -> u32 {
+    cuts.last().map_or(before, |(_, value)| *value)
 }
 
 impl Tree {
@@ -68,18 +82,48 @@ impl Tree {
         if !cuts.is_empty() {
             let bits = bits_for(cuts.len() * SLOTS_FOR_EACH_CUT, root_bits);
             let for_each_cut = SLOTS_FOR_EACH_CUT.max(FREE_SLOTS / cuts.len());
-            tree.shift = 64 - bits;
-            tree.add_slots(bits, tree.shift, 0, cuts, Budget { for_each_cut, most_slots });
+            (tree.shift, tree.budget) = (64 - bits, Budget { for_each_cut, most_slots });
+            tree.add_slots(bits, tree.shift, 0, cuts);
             tree.slots.shrink_to_fit();
         }
         tree
     }
 
+    /// What must be written again when the prefix of this `key` and `length` changes.
+    pub(super) fn span(&self, key: u64, length: u8) -> Option<Span> {
+        let (mut place, mut shift) = (self.in_root(key), self.shift);
+        loop {
+            let (slot, slot_length) = (*self.slots.get(place as usize)?, 64 - shift as u8);
+            // A small node is made anew, so that it stays as shallow as its cuts allow.
+            let is_large_node = slot & NODE != 0 && (slot >> 6 & 0x0f) >= BLOCK.ilog2();
+            if length <= slot_length || !is_large_node {
+                return Some(Span {
+                    length: length.min(slot_length),
+                    first: place as usize,
+                    shift,
+                });
+            }
+            (place, shift) = (Self::in_node(slot, key), slot & 0x3f);
+        }
+    }
+
+    /// Gives a span these `cuts`, and `value` before them. Its old nodes and leaves stay, unused.
+    pub(super) fn rewrite(&mut self, span: Span, value: u32, cuts: &[Cut]) {
+        let bits = 64 - span.shift - u32::from(span.length);
+        self.slots[span.first..][..1 << bits].fill(last_value(value, cuts));
+        self.write_cuts(span.first, bits, span.shift, value, cuts);
+    }
+
     /// Adds a node's slots and all below them. `value` holds before the first cut.
-    fn add_slots(&mut self, bits: u32, shift: u32, mut value: u32, cuts: &[Cut], budget: Budget) {
-        let (first, mut filled) = (self.slots.len(), self.slots.len());
-        let last_value = cuts.last().map_or(value, |(_, value)| *value);
-        self.slots.resize(first + BLOCK.max(1 << bits), last_value);
+    fn add_slots(&mut self, bits: u32, shift: u32, value: u32, cuts: &[Cut]) {
+        let first = self.slots.len();
+        self.slots.resize(first + BLOCK.max(1 << bits), last_value(value, cuts));
+        self.write_cuts(first, bits, shift, value, cuts);
+    }
+
+    /// Writes the slots from `first` up to that of the last cut.
+    fn write_cuts(&mut self, first: usize, bits: u32, shift: u32, mut value: u32, cuts: &[Cut]) {
+        let mut filled = first;
         for cuts in cuts.chunk_by(|one, next| one.0 >> shift == next.0 >> shift) {
             let slot = first + (cuts[0].0 >> shift) as usize % (1 << bits);
             self.slots[filled..slot].fill(value);
@@ -89,16 +133,17 @@ impl Tree {
                 }
                 _ => (value, cuts),
             };
-            self.slots[slot] = self.add_below(shift, before, inside, budget);
+            self.slots[slot] = self.add_below(shift, before, inside);
             (value, filled) = (cuts[cuts.len() - 1].1, slot + 1);
         }
     }
 
     /// What goes into a slot for the keys that differ in their last `rest` bits, and have `cuts`.
-    fn add_below(&mut self, rest: u32, value: u32, cuts: &[Cut], budget: Budget) -> u32 {
+    fn add_below(&mut self, rest: u32, value: u32, cuts: &[Cut]) -> u32 {
         if cuts.is_empty() {
             return value;
         }
+        let budget = self.budget;
         let needed = rest - cuts.iter().fold(0, |all, (key, _)| all | key).trailing_zeros();
         // Where there is room, one block is quicker to read than a leaf.
         if cuts.len() <= LEAF_CUTS && (needed > BLOCK.ilog2() || budget.for_each_cut < BLOCK) {
@@ -113,7 +158,7 @@ impl Tree {
             self.is_full = true;
             return UNDECIDED;
         }
-        self.add_slots(bits, rest - bits, value, cuts, budget);
+        self.add_slots(bits, rest - bits, value, cuts);
         NODE | ((place / BLOCK) as u32) << 10 | (bits - 1) << 6 | (rest - bits)
     }
 

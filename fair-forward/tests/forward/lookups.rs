@@ -121,6 +121,56 @@ fn the_longest_prefix_gives_the_route() {
 }
 
 #[test]
+fn a_changed_table_answers_like_a_new_one() {
+    let rng = &mut Rng::with_seed(7);
+    let (mut patches, mut rebuilds) = (0, 0);
+    for size in SIZES {
+        let entry = |(key, length), target| (address(masked(key, length)), length, target);
+        let mut pool = draw_prefixes(rng, size * 2 + 2, [32, 128]);
+        pool.extend(crate::rig::BOTH.map(|version| ((version, 0), 0)));
+        let mut targets = Vec::from_iter(pool.iter().map(|_| rng.bool().then(|| rng.u32(..9))));
+        let table = |targets: &[Option<u32>]| {
+            Vec::from_iter(pool.iter().zip(targets).filter_map(|(it, to)| Some((*it, (*to)?))))
+        };
+        let fib = |table: &[_]| Fib::new(table.iter().map(|(it, to)| entry(*it, *to)));
+        let mut changing = flat::Routes::default();
+        (changing.fib, changing.targets) = (fib(&table(&targets)), (0..9).map(target).collect());
+        for _ in 0..60 {
+            let changed = Vec::from_iter((0..rng.usize(1..6)).map(|_| rng.usize(..pool.len())));
+            changed.iter().for_each(|at| targets[*at] = rng.bool().then(|| rng.u32(..9)));
+            let (table, was_rebuilt) = (table(&targets), std::cell::Cell::new(false));
+            let overlapping = |start: IpAddr, length: u8| {
+                was_rebuilt.set(was_rebuilt.get() || length == 0);
+                let start = match start {
+                    IpAddr::V4(v4) => (Version::V4, u128::from(v4.to_bits()) << 96),
+                    IpAddr::V6(v6) => (Version::V6, v6.to_bits()),
+                };
+                let overlaps = move |&&((key, own), _): &&((Key, u8), u32)| {
+                    masked(key, own.min(length)) == masked(start, own.min(length))
+                };
+                table.iter().filter(overlaps).map(|(it, to)| entry(*it, *to))
+            };
+            let prefixes = changed.iter().map(|at| (address(pool[*at].0), pool[*at].1));
+            changing.fib = changing.fib.with_changes(prefixes, overlapping);
+            *if was_rebuilt.get() { &mut rebuilds } else { &mut patches } += 1;
+
+            let mut new = changing.clone();
+            new.fib = fib(&table);
+            // An answer can change only at the edge of a prefix.
+            for &(key, length) in &pool {
+                let (version, first) = masked(key, length);
+                let last = first | u128::MAX.unbounded_shr(length.into());
+                for bits in [first.wrapping_sub(1), first, last, last.wrapping_add(1)] {
+                    let at = address((version, bits));
+                    assert_eq!(changing.find(at), new.find(at), "{at} among {size}");
+                }
+            }
+        }
+    }
+    assert!(patches > 50 && rebuilds > 50, "{patches} patches and {rebuilds} rebuilds");
+}
+
+#[test]
 fn seventy_thousand_host_routes_in_distinct_networks_all_fit() {
     let host = |net: u128| ((Version::V4, (0x4000_0000 | net << 8 | (net % 251)) << 96), 32);
     let prefixes = Vec::from_iter((0..70_000).map(host));

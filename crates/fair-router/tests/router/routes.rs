@@ -1,13 +1,16 @@
 //! Where imported routes lead.
 
+use std::collections::BTreeMap;
 use std::fs;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
 use fair_forward::Route as Found;
 use fair_node::{NewNode, Node};
-use fair_router::{Live, Loader};
-use fair_routes::{Publisher, Route, RouteTable, TableBuilder};
+use fair_router::{Live, Loader, Snapshot, StaticRoute, Target};
+use fair_routes::{IpNet, Publisher, Route, RouteTable, TableBuilder};
 use fair_wire::{Asn, Seconds};
+use fastrand::Rng;
 
 const NOW: Seconds = Seconds(1_800_000_000);
 
@@ -92,4 +95,71 @@ fn routes_are_followed_while_the_configuration_is_refused() {
     table(1, &[Asn(2)], "fe80::1").store(dir.path()).unwrap();
     assert!(loader.reread(NOW).is_err());
     assert_eq!(way(&mut loader).unwrap().0, 2);
+}
+
+/// Prefixes of both families that often nest.
+fn draw_prefixes(rng: &mut Rng, count: usize) -> Vec<IpNet> {
+    let mut bits = vec![0];
+    let draw = |_| {
+        bits.push(bits[rng.usize(..bits.len())] ^ rng.u128(..) >> rng.u32(..40));
+        let (address, length): (IpAddr, _) = match (rng.bool(), bits[bits.len() - 1]) {
+            (true, bits) => (Ipv4Addr::from_bits((bits >> 96) as u32).into(), rng.u8(8..=32)),
+            (false, bits) => (Ipv6Addr::from_bits(bits).into(), rng.u8(12..=70)),
+        };
+        IpNet::new(address, length).unwrap().trunc()
+    };
+    (0..count).map(draw).chain(["0.0.0.0/0", "::/0"].map(|it| it.parse().unwrap())).collect()
+}
+
+#[test]
+fn a_table_that_follows_changes_is_the_one_that_a_fresh_start_builds() {
+    let (dir, rng) = (tempfile::tempdir().unwrap(), &mut Rng::with_seed(1));
+    let (mut loader, mut live, pool) =
+        (router(dir.path()), Live::default(), draw_prefixes(rng, 4000));
+    let (mut imported, mut kernel) = (BTreeMap::new(), BTreeMap::new());
+    for round in 0..80 {
+        for _ in 0..if round == 0 { 5000 } else { rng.usize(..5) } {
+            let (prefix, link) = (pool[rng.usize(..pool.len())], rng.u16(1..4));
+            let gateway = Some(Ipv4Addr::new(169, 254, rng.u8(..), 1).into());
+            match rng.u8(..if round == 0 { 2 } else { 7 }) {
+                0 => drop(imported.insert(prefix, [Asn(link.into())])),
+                1 | 2 => {
+                    let targets =
+                        [Target::Link(link, gateway), Target::Blackhole, Target::Unreachable];
+                    let target = targets[rng.usize(..3)];
+                    live.kernel_routes.set(prefix, Some(target));
+                    kernel.insert(prefix, target);
+                }
+                3 => assert_eq!(
+                    live.kernel_routes.set(prefix, None),
+                    kernel.remove(&prefix).is_some()
+                ),
+                4 => drop(imported.remove(&prefix)),
+                5 => live.addresses = [prefix.addr()].into(),
+                _ => live.routes = vec![StaticRoute { prefix, link: Some(link), gateway }].into(),
+            }
+        }
+        if round % 3 == 0 {
+            let mut table = TableBuilder::default();
+            for (prefix, path) in &imported {
+                let mut route = Route::new(*prefix, path);
+                route.next_hop = "fe80::1".parse().ok();
+                table.add(route);
+            }
+            table.build().store(dir.path()).unwrap();
+            loader.reread(NOW).unwrap();
+        }
+        let mut afresh = live.clone();
+        afresh.kernel_routes = kernel.iter().map(|(prefix, target)| (*prefix, *target)).collect();
+        let fresh = Loader::open(dir.path(), NOW).unwrap().snapshot(&afresh);
+        let followed = loader.snapshot(&live);
+        let totals =
+            |it: &Snapshot| (it.routes, it.unusable_routes, Vec::from_iter(it.unresolved()));
+        assert_eq!(totals(&followed), totals(&fresh));
+        assert!(fresh.routes > 3000);
+        for address in pool.iter().flat_map(|prefix| [prefix.addr(), prefix.broadcast()]) {
+            let [followed, fresh] = [&followed, &fresh].map(|it| it.tables.routes.find(address));
+            assert_eq!(followed, fresh, "{address} in round {round}");
+        }
+    }
 }

@@ -6,17 +6,19 @@ use core::cmp::Ordering;
 use fair_tb::{Bytes, Limit, Policer, Rate, Time};
 
 use crate::Exit;
+use crate::fate::Favour;
 
 /// Holds packets of any type `P` until the shaper's time and the port let them go. Packets of
 /// low priority leave only when no other is ready, but [deprioritised unaccountable
-/// traffic](crate::Unaccountable::Deprioritise) keeps a twentieth of the bytes. It allocates only when it is made.
+/// traffic](crate::Unaccountable::Deprioritise) keeps a twentieth of the bytes. Those of
+/// [high priority](Exit::is_high_priority) leave before all others. It allocates only when it is made.
 ///
 /// Its times are on a steady clock.
 #[derive(Debug)]
 pub struct Egress<P> {
     delayed: BinaryHeap<Delayed<P>>,
-    /// Normal priority, then low.
-    ready: [Line<P>; 2],
+    /// Normal priority, then low, then high.
+    ready: [Line<P>; 3],
     capacity: usize,
     /// How many bytes may be ready at each priority.
     backlog: u64,
@@ -54,7 +56,9 @@ impl<P> Egress<P> {
     const LEAST_BYTES: u64 = 66_000;
     /// Bytes of normal priority for each one of the traffic that keeps a share.
     const BYTES_AHEAD: u64 = 19;
-    /// Beyond the capacity, for probes.
+    /// At high priority. It drains first, so it fills only while the port stands still.
+    const FIRST_PLACES: usize = 128;
+    /// Beyond those, for probes.
     const SPARE_PLACES: usize = 16;
 
     /// A queue for `capacity` delayed packets and as many ready ones of each priority. With a
@@ -63,7 +67,7 @@ impl<P> Egress<P> {
         let part = |rate: Rate, parts: u64| (rate.0 / parts).max(Self::LEAST_BYTES);
         Self {
             delayed: BinaryHeap::with_capacity(capacity),
-            ready: [capacity + Self::SPARE_PLACES, capacity]
+            ready: [capacity, capacity, Self::FIRST_PLACES + Self::SPARE_PLACES]
                 .map(|places| Line { packets: VecDeque::with_capacity(places), bytes: 0 }),
             capacity,
             backlog: rate.map_or(u64::MAX, |rate| part(rate, 20)),
@@ -77,7 +81,7 @@ impl<P> Egress<P> {
     /// How many packets it holds.
     #[inline]
     pub fn len(&self) -> usize {
-        self.delayed.len() + self.ready[0].packets.len() + self.ready[1].packets.len()
+        self.delayed.len() + self.ready.iter().map(|line| line.packets.len()).sum::<usize>()
     }
 
     /// Whether it holds none.
@@ -94,11 +98,14 @@ impl<P> Egress<P> {
 
     /// Takes a frame of `size` bytes, or gives it back if there is no room.
     pub fn push(&mut self, now: Time, exit: Exit, size: u32, packet: P) -> Result<(), P> {
+        if exit.is_high_priority() && self.ready[2].packets.len() < Self::FIRST_PLACES {
+            return self.push_first(size, packet);
+        }
         // Those that are due go first, to keep each channel's order.
         self.release(now);
         let is_overtaking = self.delayed.peek().is_some_and(|first| first.turn.0 <= now);
         let (low_priority, keeps_share) =
-            (exit.low_priority, exit.low_priority && exit.keeps_share);
+            (exit.low_priority, exit.low_priority && exit.favour == Favour::Share);
         if exit.delay_nanos == 0 && (low_priority || !is_overtaking) {
             if !self.has_room(low_priority, size) {
                 return Err(packet);
@@ -118,25 +125,30 @@ impl<P> Egress<P> {
         Ok(())
     }
 
-    /// Takes a probe, which leaves before all that waits, however much that is.
+    /// Takes a probe, which leaves before all the hosts' packets, however many wait.
     #[doc(hidden)]
     pub fn push_first(&mut self, size: u32, packet: P) -> Result<(), P> {
-        let line = &mut self.ready[0];
-        if line.packets.len() >= self.capacity + Self::SPARE_PLACES {
+        let line = &mut self.ready[2];
+        if line.packets.len() >= Self::FIRST_PLACES + Self::SPARE_PLACES {
             return Err(packet);
         }
         line.bytes += u64::from(size);
-        line.packets.push_front(Queued { packet, size, keeps_share: false });
+        line.packets.push_back(Queued { packet, size, keeps_share: false });
         Ok(())
     }
 
     /// The next packet that may leave.
     pub fn pop(&mut self, now: Time) -> Option<P> {
         self.release(now);
-        let [normal, low] = &mut self.ready;
+        let [normal, low, high] = &mut self.ready;
         let is_owed = |first: &Queued<P>| u64::from(first.size) * Self::BYTES_AHEAD <= self.credit;
-        let is_low = normal.packets.is_empty() || low.packets.front().is_some_and(is_owed);
-        let line = if is_low { low } else { normal };
+        let is_low = high.packets.is_empty()
+            && (normal.packets.is_empty() || low.packets.front().is_some_and(is_owed));
+        let line = match (is_low, high.packets.is_empty()) {
+            (true, _) => low,
+            (_, true) => normal,
+            (_, false) => high,
+        };
         let size = line.packets.front()?.size;
         if self.rate.as_mut().is_some_and(|rate| !rate.admit(now, size)) {
             return None;

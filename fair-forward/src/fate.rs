@@ -33,9 +33,18 @@ pub struct Exit {
     pub port: u16,
     /// Whether it must yield to other traffic.
     pub low_priority: bool,
-    /// Whether it keeps a share of the port even so.
-    pub(crate) keeps_share: bool,
+    pub(crate) favour: Favour,
     pub(crate) delay_nanos: u32,
+}
+
+/// What a frame gets on a full port beyond what its priority gives it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Favour {
+    None,
+    /// A share of the port, though its priority is low.
+    Share,
+    /// A place ahead of all others.
+    First,
 }
 
 impl Exit {
@@ -47,7 +56,13 @@ impl Exit {
 
     #[inline]
     pub(crate) const fn after(delay_nanos: u32, port: u16) -> Self {
-        Self { port, low_priority: false, keeps_share: false, delay_nanos }
+        Self { port, low_priority: false, favour: Favour::None, delay_nanos }
+    }
+
+    /// Whether it is a wire's control traffic, such as ARP or BGP, and should go ahead of the rest.
+    #[inline]
+    pub fn is_high_priority(self) -> bool {
+        self.favour == Favour::First
     }
 
     /// Whether it has a [`delay`](Self::delay), without the divisions that make one.

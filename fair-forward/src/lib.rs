@@ -56,6 +56,7 @@ mod settings;
 mod sink;
 mod state;
 mod tables;
+mod wire;
 
 pub use channel::Channel;
 pub use counters::Counters;
@@ -74,6 +75,8 @@ pub use settings::{Action, Settings, Unaccountable};
 pub use sink::{GeneratedFrame, Sink};
 pub use state::{Buckets, ChannelState, Traffic};
 pub use tables::{Link, NextHop, Query, Route, Side, Tables};
+#[doc(hidden)]
+pub use wire::WireEnd;
 
 /// Another name for [`GeneratedFrame`].
 pub use GeneratedFrame as Made;

@@ -9,7 +9,7 @@ use fair_wire::{Net, Shapes};
 
 use crate::booking::Request;
 use crate::path::Wrapping;
-use crate::tables::way_out;
+use crate::tables::{channel_via, routed_hop};
 use crate::{Buckets, HEADROOM, PlainReason, Router, Tables};
 
 /// Hosts can book the channel up to the queue delay ahead, and a probe this much further. So they
@@ -69,8 +69,10 @@ impl Router {
         use ProbeRefusal::{NotNow, OffChannel};
 
         self.watch_clock(now, &mut buckets);
-        let way = way_out(tables, probe.from, probe.to, now.unix.second());
-        let (hop, channel) = way.filter(|way| way.1.state == probe.bucket).ok_or(OffChannel)?;
+        let last_hop = buckets.last_hops.get(probe.bucket as usize).and_then(Option::as_ref);
+        let hop = last_hop.or_else(|| routed_hop(tables, probe.to)).ok_or(OffChannel)?;
+        let channel = channel_via(tables, hop, [probe.from, probe.to], now.unix.second());
+        let channel = channel.filter(|it| it.state == probe.bucket).ok_or(OffChannel)?;
         let state = buckets.outgoing.get_mut(probe.bucket as usize).ok_or(NotNow)?;
         let version = Net::of(probe.to).version();
         if self.hold(channel, state, version).is_some_and(|it| it != PlainReason::SteppedAside) {

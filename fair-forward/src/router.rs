@@ -1,11 +1,13 @@
 //! The burst function.
 
+use core::array::from_fn;
 use core::time::Duration;
 
 use fair_crypto::IcvBatch;
 use fair_proof::Observation;
 use fair_tb::{Bytes, Limit, Now, Policer, Rate, StepGuard, Stepped};
 use fair_wire::Seconds;
+use fair_wire::control::Control;
 
 use crate::path::{self, Heads, Marker};
 use crate::{Buckets, Counters, Fate, Frame, Settings, Sink, Tables, Unaccountable};
@@ -62,9 +64,14 @@ pub(crate) struct Limiters {
     pub(crate) icmp_made: Policer,
     pub(crate) icmp_rewritten: Policer,
     pub(crate) unaccountable: Policer,
+    /// For what goes ahead on a wire: inward and then outward, by kind.
+    pub(crate) control: [[Policer; Control::KINDS]; 2],
 }
 
 impl Limiters {
+    /// 4 Mbit/s: BFD for a thousand neighbours, every 150 ms.
+    const CONTROL: Limit = Limit { rate: Rate(500_000), burst: Bytes(64_000) };
+
     fn new(settings: &Settings) -> Self {
         // These two count packets.
         let per_second = |rate| Limit { rate: Rate(rate), burst: Bytes(rate.div_ceil(10).max(10)) };
@@ -76,6 +83,7 @@ impl Limiters {
             icmp_made: Policer::new(per_second(settings.icmp_rate.into())),
             icmp_rewritten: Policer::new(per_second(u64::from(settings.icmp_rate.max(1)) * 10)),
             unaccountable: Policer::new(unaccountable),
+            control: from_fn(|_| from_fn(|_| Policer::new(Self::CONTROL))),
         }
     }
 }

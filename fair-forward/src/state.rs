@@ -7,6 +7,8 @@ use core::time::Duration;
 use fair_tb::{Credit, Leftover, Limit, Policer, Pool, Shaper, Share, Time};
 use fair_wire::{Seconds, Version};
 
+use crate::NextHop;
+
 /// With no allocator no core has a pool.
 #[cfg(not(feature = "alloc"))]
 type Arc<T> = &'static T;
@@ -184,6 +186,9 @@ pub struct Buckets<'a> {
     pub outgoing: &'a mut [ChannelState<Shaper>],
     /// For those that it is the destination of.
     pub incoming: &'a mut [ChannelState<Policer>],
+    /// On a wire, where each outgoing channel's packets have lately gone. Its probes follow them.
+    #[doc(hidden)]
+    pub last_hops: &'a mut [Option<NextHop>],
 }
 
 impl<'a> Buckets<'a> {
@@ -193,6 +198,6 @@ impl<'a> Buckets<'a> {
         outgoing: &'a mut [ChannelState<Shaper>],
         incoming: &'a mut [ChannelState<Policer>],
     ) -> Self {
-        Self { outgoing, incoming }
+        Self { outgoing, incoming, last_hops: &mut [] }
     }
 }

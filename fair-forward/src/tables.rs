@@ -5,9 +5,9 @@ use core::sync::atomic::{AtomicU32, Ordering};
 
 use fair_crypto::Master;
 use fair_wire::ethernet::{Ethernet, Framing, Mac};
-use fair_wire::{Asn, Net, Seconds, Tag};
+use fair_wire::{Asn, Net, Seconds, Tag, Version};
 
-use crate::{Addresses, BURST, Buckets, Channel, Frame, PathMtus, Places};
+use crate::{Addresses, BURST, Buckets, Channel, Frame, PathMtus, Places, WireEnd};
 
 /// Who is at the other end of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +34,9 @@ pub struct Link {
     pub ipv4: Option<Ipv4Addr>,
     /// The same for ICMPv6.
     pub ipv6: Option<Ipv6Addr>,
+    /// On a wire, the largest IP packet that it takes.
+    #[doc(hidden)]
+    pub mtu: u16,
     /// All cores write these two: each must see that a neighbour has failed to flag.
     suspicious_until: AtomicU32,
     last_lapse: AtomicU32,
@@ -43,7 +46,21 @@ impl Link {
     /// A link with no addresses, which takes frames for `mac` only.
     pub const fn new(side: Side, mac: Mac) -> Self {
         let (suspicious_until, last_lapse) = (AtomicU32::new(0), AtomicU32::new(0));
-        Self { side, mac, promiscuous: false, ipv4: None, ipv6: None, suspicious_until, last_lapse }
+        let (ipv4, ipv6, mtu) = (None, None, u16::MAX);
+        Self { side, mac, promiscuous: false, ipv4, ipv6, mtu, suspicious_until, last_lapse }
+    }
+
+    /// One that takes frames for any MAC address.
+    pub(crate) const fn of_wire(side: Side) -> Self {
+        Self { promiscuous: true, ..Self::new(side, Mac([0; 6])) }
+    }
+
+    /// The address that its ICMP errors of this version come from.
+    pub(crate) fn error_source(&self, version: Version) -> Option<IpAddr> {
+        match version {
+            Version::V4 => self.ipv4.map(IpAddr::from),
+            Version::V6 => self.ipv6.map(IpAddr::from),
+        }
     }
 
     /// Until when it is one of the paper's suspicious ports, all of whose traffic is flagged.
@@ -164,6 +181,19 @@ pub trait Tables {
         None
     }
 
+    /// The wire that has this port, if any. Its frames need no route.
+    #[inline]
+    #[doc(hidden)]
+    fn wire(&self, _port: u16) -> Option<WireEnd<'_>> {
+        None
+    }
+
+    /// A channel that some wire would stamp a packet between these networks for, and its link's MTU.
+    #[doc(hidden)]
+    fn channel_by_wire(&self, _nets: [Net; 2], _time: Seconds) -> Option<(u16, &Channel)> {
+        None
+    }
+
     /// The route to `destination`.
     fn route(&self, hint: &Self::Hint, destination: IpAddr) -> &Route;
 
@@ -268,18 +298,19 @@ pub trait Tables {
     }
 }
 
-/// The neighbour and the channel that a packet between these addresses would take now.
-pub(crate) fn way_out<T: Tables>(
-    tables: &T,
-    from: IpAddr,
-    to: IpAddr,
+/// The neighbour that packets for an address are routed to.
+pub(crate) fn routed_hop<T: Tables>(tables: &T, to: IpAddr) -> Option<&NextHop> {
+    if let Route::Via(hop) = tables.route(&tables.hint_for(to)?, to) { Some(hop) } else { None }
+}
+
+/// The channel that a packet between these addresses would take now, on its way to `hop`.
+pub(crate) fn channel_via<'a, T: Tables>(
+    tables: &'a T,
+    hop: &NextHop,
+    [from, to]: [IpAddr; 2],
     time: Seconds,
-) -> Option<(&NextHop, &Channel)> {
-    let hint = tables.hint_for(to)?;
-    let Route::Via(hop @ NextHop { side: Side::External(neighbour), .. }) = tables.route(&hint, to)
-    else {
-        return None;
-    };
-    let (source, destination, neighbour) = (Net::of(from), Net::of(to), *neighbour);
-    Some((hop, tables.outgoing(&hint, &Query { source, destination, neighbour, time })?))
+) -> Option<&'a Channel> {
+    let Side::External(neighbour) = hop.side else { return None };
+    let (source, destination) = (Net::of(from), Net::of(to));
+    tables.outgoing(&tables.hint_for(to)?, &Query { source, destination, neighbour, time })
 }

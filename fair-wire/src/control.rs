@@ -1,7 +1,10 @@
-//! The packets by which neighbouring routers stay in touch. Whether the addresses are those of
-//! neighbours is for the caller to say.
+//! The frames by which neighbouring routers stay in touch.
 
-use crate::{IpHeader, Version, Word, icmp, tcp};
+use core::net::IpAddr;
+
+use crate::ethernet::{Carried, Ethernet};
+use crate::ip::word;
+use crate::{IpHeader, Version, Word, icmp, scope, tcp};
 
 /// Only a packet from the link itself can arrive with this TTL (RFC 5082).
 pub const FROM_LINK: u8 = 255;
@@ -13,7 +16,59 @@ const BFD: [u32; 4] = [3784, 3785, 4784, 6784];
 /// From router solicitation to redirect (RFC 4861).
 const NEIGHBOUR_DISCOVERY: core::ops::RangeInclusive<u8> = 133..=137;
 
-/// Whether a packet is BGP or BFD.
+/// LACP, 802.1X, LLDP and 802.1ag.
+const LINK_PROTOCOLS: [u16; 4] = [0x8809, 0x888e, 0x88cc, 0x8902];
+
+/// A kind of control traffic. Each can be flooded by other senders, so bound each by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Control {
+    /// LACP, LLDP, spanning tree and the like.
+    Link,
+    /// ARP and neighbour discovery.
+    Discovery,
+    /// BGP or BFD with a TTL that nobody beyond the link can forge.
+    SessionFromLink,
+    /// Other BGP or BFD.
+    Session,
+}
+
+impl Control {
+    /// How many kinds there are.
+    pub const KINDS: usize = Self::Session as usize + 1;
+
+    /// The kind of an Ethernet frame. BGP and BFD count only if `is_on_link` holds for both
+    /// addresses, as it is taken to for link-local ones.
+    pub fn of(frame: &[u8], is_on_link: impl Fn(IpAddr) -> bool) -> Option<Self> {
+        let Ethernet { carried, header_len, .. } = Ethernet::parse(frame).ok()?;
+        let packet = &frame[header_len..];
+        match carried {
+            Carried::Ip(version) => Self::of_packet(
+                &IpHeader::parse_as(version, packet, usize::MAX).ok()?,
+                packet,
+                is_on_link,
+            ),
+            Carried::Arp => Some(Self::Discovery),
+            Carried::Llc => Some(Self::Link),
+            _ => LINK_PROTOCOLS.contains(&word(frame, header_len - 2)).then_some(Self::Link),
+        }
+    }
+
+    /// The same for an IP packet.
+    pub fn of_packet(
+        ip: &IpHeader,
+        packet: &[u8],
+        is_on_link: impl Fn(IpAddr) -> bool,
+    ) -> Option<Self> {
+        if is_neighbour_discovery(ip, packet) {
+            return Some(Self::Discovery);
+        }
+        let is_near = |address| scope::is_link_local(address) || is_on_link(address);
+        (is_session(ip, packet) && is_near(ip.source()) && is_near(ip.destination()))
+            .then_some(if ip.ttl() == FROM_LINK { Self::SessionFromLink } else { Self::Session })
+    }
+}
+
+/// Whether a packet is BGP or BFD, between any two addresses.
 pub fn is_session(ip: &IpHeader, packet: &[u8]) -> bool {
     let ports = ip.payload(packet).first_chunk().filter(|_| !ip.is_later_fragment());
     ports.is_some_and(|ports| has_session_port(ip.protocol().into(), u32::from_be_bytes(*ports)))

@@ -11,13 +11,14 @@ pub const HEADER_LEN: usize = 14;
 pub const MAX_HEADER_LEN: usize = HEADER_LEN + 2 * TAG_LEN;
 
 const SOURCE_AT: usize = 6;
-const TYPE_AT: usize = 12;
-const TAG_LEN: usize = 4;
+pub(crate) const TYPE_AT: usize = 12;
+pub(crate) const TAG_LEN: usize = 4;
 const MAX_TAGS: usize = 4;
 const VLAN_ID: u16 = 0x0fff;
 
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
+pub(crate) const MPLS: [u16; 2] = [0x8847, 0x8848];
 /// The EtherTypes that a tag can have.
 #[doc(hidden)]
 pub const TPIDS: [u16; 3] = [CUSTOMER_TAG, SERVICE_TAG, OLD_SERVICE_TAG];
@@ -143,6 +144,13 @@ impl Ethernet {
         Some(Self::with(fixed, (Carried::Ip(ip_version(kind)?), vlan, len)))
     }
 
+    /// The header of a frame that goes the other way.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn reversed(self) -> Self {
+        Self { destination: self.source, source: self.destination, ..self }
+    }
+
     #[inline(always)]
     fn with(fixed: &[u8; HEADER_LEN], (carried, vlan, header_len): (Carried, Vlan, usize)) -> Self {
         let (destination, source) = (Mac(array(fixed, 0)), Mac(array(fixed, SOURCE_AT)));
@@ -152,7 +160,7 @@ impl Ethernet {
 
 /// It takes the same branch for both versions, which come in any order.
 #[inline(always)]
-fn ip_version(kind: u16) -> Option<Version> {
+pub(crate) fn ip_version(kind: u16) -> Option<Version> {
     // Only IPv6's has the top bit set.
     const KNOWN: [(u16, Version); 2] = [(IPV4, Version::V4), (IPV6, Version::V6)];
     let (expected, version) = KNOWN[usize::from(kind >> 15)];
@@ -177,7 +185,7 @@ fn under_tags(frame: &[u8]) -> Result<(Carried, Vlan, usize), Malformed> {
             }
             kind if let Some(version) = ip_version(kind) => Carried::Ip(version),
             0x0806 => Carried::Arp,
-            0x8847 | 0x8848 => Carried::Mpls,
+            kind if MPLS.contains(&kind) => Carried::Mpls,
             ..=1500 => Carried::Llc,
             _ => Carried::Other,
         };
@@ -221,6 +229,15 @@ impl Framing {
         }
         let type_at = [TypeAt::Untagged, TypeAt::OneTag, TypeAt::TwoTags][(at - TYPE_AT) / TAG_LEN];
         Self { bytes, type_at }
+    }
+
+    /// The `header_len` bytes that start a frame, just as they are, if they have up to two tags.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn of(frame: &[u8], header_len: usize) -> Option<Self> {
+        let mut places = [TypeAt::Untagged, TypeAt::OneTag, TypeAt::TwoTags].into_iter();
+        let type_at = places.find(|at| *at as usize + 2 == header_len)?;
+        Some(Self { bytes: *frame.first_chunk()?, type_at })
     }
 
     /// The same with another EtherType for its first tag, if it has one.

@@ -115,7 +115,9 @@ impl<W: Word> Head<W> {
     #[inline(always)]
     pub fn may_be_control(&self) -> W::Mask {
         let [_, [_, after_v4, ..], [_, after_v6, ..]] = self.rows;
+        let may_lack_last_row = self.is_v6 & self.size().is_below((ROWS[2] + ROW_LEN) as u32);
         control::has_session_port(self.protocol(), self.either(after_v4, after_v6))
+            | may_lack_last_row
             | control::is_icmpv6_from_link(self.protocol(), self.at(v6::HOP_LIMIT, 1))
     }
 

@@ -294,6 +294,12 @@ pub fn mend_ipv4_checksum(packet: &mut [u8]) {
     packet[v4::CHECKSUM..][..2].copy_from_slice(&field);
 }
 
+/// Reads a header whatever its length field and its checksum say.
+pub(crate) fn read_unchecked(version: Version, packet: &[u8]) -> Option<IpHeader> {
+    let (protocol, header_len) = locate(version, packet).ok()?;
+    IpHeader::read(version, packet, protocol, header_len)
+}
+
 /// The protocol that follows the header, and where it starts.
 #[inline(always)]
 fn locate(version: Version, packet: &[u8]) -> Result<(u8, u16), Malformed> {

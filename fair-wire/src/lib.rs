@@ -38,6 +38,8 @@ mod fragment;
 #[doc(hidden)]
 pub mod fragment_header;
 #[doc(hidden)]
+pub mod guard;
+#[doc(hidden)]
 pub mod head;
 mod header;
 pub mod icmp;

@@ -46,7 +46,7 @@ pub(crate) fn is_surely_global<W: Word>(is_v6: W::Mask, first: W) -> W::Mask {
     !first.equals(0) & first.is_below(0xfe) & (is_v6 | !is_special_v4)
 }
 
-fn is_link_local(address: IpAddr) -> bool {
+pub(crate) fn is_link_local(address: IpAddr) -> bool {
     match address {
         IpAddr::V4(v4) => v4.is_link_local(),
         IpAddr::V6(v6) => v6.is_unicast_link_local(),

@@ -75,6 +75,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'fair_plain_wire{instance="bad"}', values: 1x5}
+      - {series: 'fair_plain_wire{instance="good"}', values: 0x5}
+    alert_rule_test:
+      - alertname: FairPlainWire
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: critical}
+            exp_annotations: {summary: "bad cannot load its node, and runs as a plain wire. fair status says why."}
+
+  - interval: 1m
+    input_series:
       - {series: 'fair_reload_is_refused{instance="bad"}', values: 1x30}
       - {series: 'fair_reload_is_refused{instance="good"}', values: 0 0 0 1x27}
     alert_rule_test:

@@ -45,6 +45,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} drops packets: {{ $labels.reason }}. See fair status."
 
+      - alert: FairPlainWire
+        expr: fair_plain_wire == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot load its node, and runs as a plain wire. fair status says why."
+
       - alert: FairReloadRefused
         expr: fair_reload_is_refused == 1
         for: 5m

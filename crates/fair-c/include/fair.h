@@ -92,6 +92,8 @@ typedef struct {
   uint8_t reason;
   // Out: 1 if it is suspicious or unaccountable, and should yield to other traffic.
   uint8_t low_priority;
+  // Out: 1 if it is control traffic on a wire, and should go ahead of other traffic.
+  uint8_t high_priority;
 } fair_packet;
 
 #ifdef __cplusplus
@@ -132,7 +134,8 @@ int fair_forward(fair_core *core,
 
 // Call this every second, from a thread that may wait for the disk. It notes which seconds have
 // been stamped, and reads the node again if it has changed. Returns 0, or -1 on a failure, after
-// which the router goes on as it was.
+// which the router goes on as it was. A wire that could not load its node runs as a plain wire,
+// and each call says so until the node is mended.
 //
 // # Safety
 // `router` is open.

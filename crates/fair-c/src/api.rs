@@ -79,7 +79,8 @@ pub unsafe extern "C" fn fair_forward(
 
 /// Call this every second, from a thread that may wait for the disk. It notes which seconds have
 /// been stamped, and reads the node again if it has changed. Returns 0, or -1 on a failure, after
-/// which the router goes on as it was.
+/// which the router goes on as it was. A wire that could not load its node runs as a plain wire,
+/// and each call says so until the node is mended.
 ///
 /// # Safety
 /// `router` is open.

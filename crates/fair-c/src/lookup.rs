@@ -6,10 +6,10 @@ use fair_crypto::Master;
 use fair_forward::flat::{FlatTables, Hint};
 use fair_forward::{
     Addresses, BURST, Buckets, Channel, Frame, Link, NextHop, PathMtus, Places, Query, Route,
-    Tables,
+    Tables, WireEnd,
 };
 use fair_wire::ethernet::Ethernet;
-use fair_wire::{Net, Tag};
+use fair_wire::{Net, Seconds, Tag};
 
 /// For one burst of at most [`BURST`] frames.
 pub(crate) struct Lookup<'a> {
@@ -32,6 +32,15 @@ impl Tables for Lookup<'_> {
     fn route(&self, (hint, place): &Self::Hint, destination: IpAddr) -> &Route {
         let chosen = self.chosen.get(*place).and_then(Option::as_ref);
         chosen.unwrap_or_else(|| self.node.route(hint, destination))
+    }
+
+    #[inline]
+    fn wire(&self, port: u16) -> Option<WireEnd<'_>> {
+        self.node.wire(port)
+    }
+
+    fn channel_by_wire(&self, nets: [Net; 2], time: Seconds) -> Option<(u16, &Channel)> {
+        self.node.channel_by_wire(nets, time)
     }
 
     #[inline]

@@ -56,7 +56,8 @@ impl Descriptor {
             Fate::Drop(reason) => (FAIR_DROP, FIRST_DROP_REASON + reason as u8, nowhere),
         };
         let (delay_ns, low_priority) = (exit.delay().as_nanos() as u32, exit.low_priority.into());
-        self.0 = FairPacket { delay_ns, port: exit.port, fate, reason, low_priority, ..self.0 };
+        let (port, high_priority) = (exit.port, exit.is_high_priority().into());
+        self.0 = FairPacket { delay_ns, port, fate, reason, low_priority, high_priority, ..self.0 };
     }
 }
 

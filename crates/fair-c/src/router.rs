@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use fair_evidence::Recorder;
 use fair_node::Error;
-use fair_router::{Core, CoreAssignment, Lease, Live, Loader, Snapshot};
+use fair_router::{Core, CoreAssignment, FailSafeLoader, Lease, Live, Snapshot};
 use fair_wire::Seconds;
 
 use crate::{FairCore, FairOptions};
@@ -34,7 +34,7 @@ pub(crate) struct Shared {
 }
 
 struct Control {
-    loader: Loader,
+    loader: FailSafeLoader,
     lease: Lease,
     /// Kept until no core uses them, so that no core has to free one.
     retired: Vec<Arc<Snapshot>>,
@@ -66,8 +66,11 @@ impl FairRouter {
         let cores = cores.max(1);
         let queue = if evidence_queue == 0 { Recorder::QUEUE } else { evidence_queue as usize };
 
-        let (mut loader, mut lease) = (Loader::open(dir, now)?, Lease::acquire(dir)?);
-        if let Some(port) = loader.config().ports.iter().find(|port| port.mac.is_none()) {
+        let (mut loader, mut lease) = (FailSafeLoader::open(dir, now)?, Lease::acquire(dir)?);
+        let config = loader.config();
+        if let Some(port) =
+            config.ports.iter().find(|it| it.mac.is_none() && config.wires.is_empty())
+        {
             let file = dir.join(fair_router::FILE);
             return Err(fair_files::Error::new(
                 &file,
@@ -104,7 +107,7 @@ impl FairRouter {
             loader.reread(now)?;
             retired.push(self.shared.replace(loader.snapshot(&Live::default())));
         }
-        Ok(renewed?)
+        self.shared.latest().alert().map_or(Ok(renewed?), |alert| Err(Error::Invalid(alert)))
     }
 
     pub(crate) fn evidence_lost(&self) -> u64 {

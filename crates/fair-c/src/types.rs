@@ -84,4 +84,6 @@ pub struct FairPacket {
     pub reason: u8,
     /// Out: 1 if it is suspicious or unaccountable, and should yield to other traffic.
     pub low_priority: u8,
+    /// Out: 1 if it is control traffic on a wire, and should go ahead of other traffic.
+    pub high_priority: u8,
 }

@@ -9,7 +9,7 @@ use fair_forward::{
     BURST, Buffer, Burst, Egress, Exit, Fate, Frame, GeneratedFrame, HEADROOM, Settings, Sink,
 };
 use fair_proof::Observation;
-use fair_router::{Core, CoreAssignment, Lease, Live, Loader};
+use fair_router::{Core, CoreAssignment, FailSafeLoader, Lease, Live};
 use fair_tb::{Now, Time};
 use fair_wire::Seconds;
 
@@ -92,7 +92,7 @@ impl Sink for Output {
 impl Runner {
     /// Loads the node in `dir` as it stands at `start`, when the capture starts.
     pub fn open(dir: &Path, port: &str, start: Seconds) -> Result<Self, Error> {
-        let snapshot = Loader::open(dir, start)?.snapshot(&Live::default());
+        let snapshot = FailSafeLoader::open(dir, start)?.snapshot(&Live::default());
         let port = snapshot.config.port(port)?;
         let lease = snapshot.is_source().then(|| Lease::acquire(dir)).transpose()?;
         let first_second = lease.as_ref().map_or(Seconds(0), |lease| lease.first_second(start));
@@ -116,10 +116,14 @@ impl Runner {
         self.core.snapshot().config.internal_ports().contains(&self.port)
     }
 
-    /// The files that the router does without, and what is wrong with its record of stamps.
+    /// What the router does without, and what is wrong with its record of stamps.
     pub fn warnings(&self, now: Seconds) -> Vec<String> {
-        let set_aside = self.core.snapshot().set_aside.iter().map(|it| format!("set aside: {it}"));
-        set_aside.chain(self.lease.iter().flat_map(|lease| lease.warnings(now))).collect()
+        let snapshot = self.core.snapshot();
+        let set_aside = snapshot.set_aside.iter().map(|it| format!("set aside: {it}"));
+        set_aside
+            .chain(snapshot.alert())
+            .chain(self.lease.iter().flat_map(|lease| lease.warnings(now)))
+            .collect()
     }
 
     /// Departs from the node's configuration.

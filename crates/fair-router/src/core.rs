@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use fair_forward::{
-    Buckets, Burst, ChannelState, Frame, Probe, ProbeFrame, ProbeRefusal, Router, Settings, Sink,
-    Tables, Traffic, Unaccountable,
+    Buckets, Burst, ChannelState, Frame, NextHop, Probe, ProbeFrame, ProbeRefusal, Router,
+    Settings, Sink, Tables, Traffic, Unaccountable,
 };
 use fair_tb::{Now, Policer, Pool, Shaper};
 use fair_wire::{Asn, Seconds, Version};
@@ -58,8 +58,25 @@ pub struct Core {
     first_second: Seconds,
     is_clock_frozen: bool,
     is_pooled: bool,
+    states: States,
+}
+
+/// What it keeps for each channel.
+#[derive(Default)]
+struct States {
     outgoing: Vec<ChannelState<Shaper>>,
     incoming: Vec<ChannelState<Policer>>,
+    /// On a wire, as many as `outgoing`.
+    last_hops: Vec<Option<NextHop>>,
+}
+
+impl States {
+    #[inline]
+    fn buckets(&mut self) -> Buckets<'_> {
+        let mut buckets = Buckets::new(&mut self.outgoing, &mut self.incoming);
+        buckets.last_hops = &mut self.last_hops;
+        buckets
+    }
 }
 
 impl Core {
@@ -109,8 +126,7 @@ impl Core {
             first_second,
             is_clock_frozen: false,
             is_pooled,
-            outgoing: Vec::new(),
-            incoming: Vec::new(),
+            states: States::default(),
         };
         core.follow(&BucketTable::default(), &BucketTable::default());
         Ok(core)
@@ -155,7 +171,7 @@ impl Core {
         if let Some((number, count)) = self.sender {
             // Only after a clock has stepped back is the second of these not long past.
             let first_second = self.first_second.max(outgoing.retired_until);
-            renew(&mut self.outgoing, old_outgoing, outgoing, |info, pool| {
+            renew(&mut self.states.outgoing, old_outgoing, outgoing, |info, pool| {
                 let shares = config
                     .share_of(info.first_hop)
                     .and_then(|share| Some([share, share.split(number, count).ok()?]));
@@ -170,8 +186,11 @@ impl Core {
                 state.restart(first_second);
                 state
             });
+            if !config.wires.is_empty() {
+                self.states.last_hops.resize(self.states.outgoing.len(), None);
+            }
         }
-        renew(&mut self.incoming, old_incoming, incoming, |info, pool| {
+        renew(&mut self.states.incoming, old_incoming, incoming, |info, pool| {
             match self.is_pooled && self.cores > 1 {
                 true => ChannelState::incoming_pooled(info.limit, self.cores, pool.clone()),
                 false => ChannelState::incoming(info.limit),
@@ -182,8 +201,7 @@ impl Core {
     /// [`Router::forward`] by the current snapshot.
     #[inline]
     pub fn forward(&mut self, burst: Burst<'_, impl Frame>, sink: &mut impl Sink) {
-        let buckets = Buckets::new(&mut self.outgoing, &mut self.incoming);
-        self.router.forward(burst, &self.snapshot.tables, buckets, sink);
+        self.router.forward(burst, &self.snapshot.tables, self.states.buckets(), sink);
     }
 
     /// The same, by `tables` that stand in front of the current snapshot's and keep its channels.
@@ -194,8 +212,7 @@ impl Core {
         tables: &impl Tables,
         sink: &mut impl Sink,
     ) {
-        let buckets = Buckets::new(&mut self.outgoing, &mut self.incoming);
-        self.router.forward(burst, tables, buckets, sink);
+        self.router.forward(burst, tables, self.states.buckets(), sink);
     }
 
     /// Stops stamping toward `destination` on this core, or starts again. It holds for later
@@ -205,7 +222,7 @@ impl Core {
             true => self.suspended.insert(destination),
             false => self.suspended.remove(&destination),
         };
-        let states = self.outgoing.iter_mut().zip(&self.snapshot.outgoing.infos);
+        let states = self.states.outgoing.iter_mut().zip(&self.snapshot.outgoing.infos);
         for (state, _) in states.filter(|(_, info)| info.peer == destination) {
             state.suspend(is_suspended);
         }
@@ -214,7 +231,7 @@ impl Core {
     /// Sends one IP version of an outgoing bucket's packets plain, or stamps them again.
     #[doc(hidden)]
     pub fn step_aside(&mut self, bucket: u32, version: Version, is_aside: bool) {
-        if let Some(state) = self.outgoing.get_mut(bucket as usize) {
+        if let Some(state) = self.states.outgoing.get_mut(bucket as usize) {
             state.step_aside(version, is_aside);
         }
     }
@@ -222,8 +239,7 @@ impl Core {
     /// [`Router::probe`] by the current snapshot.
     #[doc(hidden)]
     pub fn probe(&mut self, probe: &Probe, now: Now) -> Result<ProbeFrame, ProbeRefusal> {
-        let buckets = Buckets::new(&mut self.outgoing, &mut self.incoming);
-        self.router.probe(probe, now, &self.snapshot.tables, buckets)
+        self.router.probe(probe, now, &self.snapshot.tables, self.states.buckets())
     }
 
     /// For the [`Lease`](crate::Lease).
@@ -233,7 +249,7 @@ impl Core {
 
     /// How many token buckets it has.
     pub fn buckets(&self) -> usize {
-        self.outgoing.len() + self.incoming.len()
+        self.states.outgoing.len() + self.states.incoming.len()
     }
 
     /// What this core has seen of each channel. One that has expired stays until its index is
@@ -248,14 +264,16 @@ impl Core {
         buckets: Range<usize>,
     ) -> impl Iterator<Item = (Direction, &BucketInfo, Traffic)> {
         let Snapshot { outgoing, incoming, .. } = &*self.snapshot;
-        buckets.map_while(|at| match at.checked_sub(self.outgoing.len()) {
-            None => {
-                Some((Direction::Outgoing, outgoing.infos.get(at)?, self.outgoing[at].traffic()))
-            }
+        buckets.map_while(|at| match at.checked_sub(self.states.outgoing.len()) {
+            None => Some((
+                Direction::Outgoing,
+                outgoing.infos.get(at)?,
+                self.states.outgoing[at].traffic(),
+            )),
             Some(at) => Some((
                 Direction::Incoming,
                 incoming.infos.get(at)?,
-                self.incoming.get(at)?.traffic(),
+                self.states.incoming.get(at)?.traffic(),
             )),
         })
     }

@@ -28,6 +28,7 @@ mod changes;
 mod channels;
 mod config;
 mod core;
+mod fail_safe;
 mod file;
 mod holdings;
 mod kernel_routes;
@@ -40,6 +41,7 @@ mod prepared;
 mod routes;
 #[doc(hidden)]
 pub mod shares;
+mod snapshot;
 pub mod status;
 mod wire;
 
@@ -49,10 +51,13 @@ pub use crate::channels::OutgoingChannel;
 pub use crate::config::{Config, Link, Neighbour, Port, StaticRoute};
 pub use crate::core::{Core, CoreAssignment, Direction};
 #[doc(hidden)]
+pub use crate::fail_safe::FailSafeLoader;
+#[doc(hidden)]
 pub use crate::kernel_routes::{KernelRoutes, Target};
 pub use crate::lease::Lease;
-pub use crate::loader::{Live, Loader, Snapshot};
+pub use crate::loader::{Live, Loader};
 pub use crate::machine::{Listen, ListenError, Machine};
+pub use crate::snapshot::Snapshot;
 pub use crate::wire::Wire;
 pub use fair_node::Error;
 

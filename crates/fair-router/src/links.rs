@@ -5,6 +5,7 @@ use std::net::IpAddr;
 
 use fair_forward::flat::Links;
 use fair_forward::{NextHop, Side};
+use fair_routes::IpNet;
 use fair_wire::ethernet::{Framing, Mac};
 
 use crate::{Config, Link, Live};
@@ -44,13 +45,7 @@ impl Neighbours {
         let mut add = |link: &Link, sender, side| {
             let mut ingress = fair_forward::Link::new(side, own_mac(config, live, link));
             ingress.promiscuous = config.ports[usize::from(link.port)].promiscuous;
-            for address in link.addresses.iter().rev() {
-                match address.addr() {
-                    IpAddr::V4(v4) => ingress.ipv4 = Some(v4),
-                    IpAddr::V6(v6) if !v6.is_unicast_link_local() => ingress.ipv6 = Some(v6),
-                    IpAddr::V6(_) => {}
-                }
-            }
+            set_error_sources(&mut ingress, link.addresses.iter().map(IpNet::addr));
             links.add(link.port, link.vlan, sender, ingress);
         };
         config.links.iter().for_each(|link| add(link, None, link.side));
@@ -61,6 +56,20 @@ impl Neighbours {
             }
         }
         links
+    }
+}
+
+/// ICMP errors come from the first of `addresses` in each family that can reach beyond the link.
+pub(crate) fn set_error_sources(
+    link: &mut fair_forward::Link,
+    addresses: impl Iterator<Item = IpAddr>,
+) {
+    for address in addresses {
+        match address {
+            IpAddr::V4(v4) => link.ipv4 = link.ipv4.or(Some(v4)),
+            IpAddr::V6(v6) if !v6.is_unicast_link_local() => link.ipv6 = link.ipv6.or(Some(v6)),
+            IpAddr::V6(_) => {}
+        }
     }
 }
 

@@ -12,12 +12,11 @@ use fair_routes::RouteTable;
 use fair_wire::Seconds;
 use fair_wire::ethernet::Mac;
 
-use crate::buckets::BucketTable;
-use crate::channels::{ChannelTable, ChannelTables, OutgoingChannel};
+use crate::channels::{ChannelTable, ChannelTables};
 use crate::holdings::Holdings;
 use crate::links::Neighbours;
 use crate::routes::Plan;
-use crate::{BucketInfo, Config, Direction, Error, KernelRoutes, StaticRoute};
+use crate::{Config, Error, KernelRoutes, Snapshot, StaticRoute, wire};
 
 /// What only a running router knows.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -34,81 +33,6 @@ pub struct Live {
     /// More of them, which yield to `routes`. Changing one of these is quick however many there are.
     #[doc(hidden)]
     pub kernel_routes: KernelRoutes,
-}
-
-/// Everything that a router forwards by, at one moment.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Snapshot {
-    /// The configuration.
-    pub config: Arc<Config>,
-    /// The tables.
-    pub tables: FlatTables,
-    /// How many routes they hold.
-    pub routes: usize,
-    /// How many imported routes were left out because they lead to no neighbour.
-    pub unusable_routes: usize,
-    /// How many prefixes are suspicious.
-    pub suspects: usize,
-    /// The files that cannot be used, and that the router does without.
-    pub set_aside: Vec<fair_files::Error>,
-    /// The router's own addresses: those of its links, then the host's others.
-    pub addresses: Vec<IpAddr>,
-    unresolved: BTreeSet<(u16, IpAddr)>,
-    outgoing_table: Arc<ChannelTable>,
-    pub(crate) outgoing: Arc<BucketTable>,
-    pub(crate) incoming: Arc<BucketTable>,
-}
-
-impl Snapshot {
-    /// Whether the AS is the source of any channel.
-    pub fn is_source(&self) -> bool {
-        self.outgoing.in_use().next().is_some()
-    }
-
-    /// How many channels have a bucket.
-    pub fn channels(&self, direction: Direction) -> usize {
-        match direction {
-            Direction::Outgoing => self.outgoing.in_use().len(),
-            Direction::Incoming => self.incoming.in_use().len(),
-        }
-    }
-
-    /// The channels that the AS is the source of.
-    #[doc(hidden)]
-    pub fn outgoing_channels(&self) -> impl Iterator<Item = OutgoingChannel<'_>> {
-        self.outgoing_table.outgoing_channels()
-    }
-
-    /// What the outgoing bucket with this index is for.
-    #[doc(hidden)]
-    pub fn outgoing_bucket(&self, bucket: u32) -> Option<&BucketInfo> {
-        self.outgoing.infos.get(bucket as usize)
-    }
-
-    /// Whether `other` has the same configuration, channels and damaged files, and as many suspects.
-    #[doc(hidden)]
-    pub fn differs_only_in_routes(&self, other: &Self) -> bool {
-        let damaged = |it: &Self| Vec::from_iter(it.set_aside.iter().map(ToString::to_string));
-        Arc::ptr_eq(&self.outgoing_table, &other.outgoing_table)
-            && Arc::ptr_eq(&self.incoming, &other.incoming)
-            && (&self.config, self.suspects) == (&other.config, other.suspects)
-            && damaged(self) == damaged(other)
-    }
-
-    /// The neighbours that have handed over a suspect's packet unflagged since `time`.
-    #[doc(hidden)]
-    pub fn lapsed_since(&self, time: Seconds) -> impl Iterator<Item = fair_wire::Asn> {
-        self.tables.links.iter().filter_map(move |link| match link.side {
-            Side::External(neighbour) if link.last_lapse() > time => Some(neighbour),
-            _ => None,
-        })
-    }
-
-    /// The gateways and named neighbours whose MAC address is unknown, each with its link.
-    pub fn unresolved(&self) -> impl Iterator<Item = (u16, IpAddr)> {
-        self.unresolved.iter().copied()
-    }
 }
 
 /// Reads a node, again and again, and rebuilds only what has changed.
@@ -135,9 +59,7 @@ impl Loader {
     /// Reads the node in `dir`.
     pub fn open(dir: &Path, now: Seconds) -> Result<Self, Error> {
         let [whole, changes] = RouteTable::FILES.map(|name| dir.join(name));
-        let node_watch = Watch::new(dir);
-        let watch = node_watch.clone().also(dir.join(crate::FILE));
-        let watch = watch.also(whole.clone()).also(changes.clone());
+        let (watch, node_watch) = (watch_all(dir), Watch::new(dir));
         let routes_watch = Watch::of(whole).also(changes);
         let (node, config) = (Node::open(dir)?, Arc::new(Config::load(dir)?));
         let (mut holdings, (suspects, damaged_cases)) = (Holdings::new(dir), suspects(&node, now)?);
@@ -191,20 +113,10 @@ impl Loader {
         let mut node_watch = self.node_watch.clone();
         let has_node_changed = node_watch.changed();
         let (node, config) = (self.node.refreshed()?, Config::load(&self.dir)?);
-        let old = &self.config;
-        let fixed = [
-            ("the AS number", node.asn() == self.node.asn()),
-            // Cores change over one by one, so two shares could overlap for a moment.
-            ("the share", config.share == old.share),
-            ("`share_via`", config.share_via == old.share_via),
-            ("a [[port]]", config.ports == old.ports),
-            ("which ports have internal links", config.internal_ports() == old.internal_ports()),
-            ("[dpdk], [kernel] or [metrics]", config.machine == old.machine),
-        ];
-        if let Some((what, _)) = fixed.iter().find(|(_, is_same)| !is_same) {
-            let cause = format!("a change to {what} needs a restart");
-            return Err(fair_files::Error::new(&self.dir.join(crate::FILE), cause).into());
+        if node.asn() != self.node.asn() {
+            return Err(needs_restart(&self.dir, "the AS number"));
         }
+        check_fixed(&self.dir, &self.config, &config)?;
         let suspects = suspects(&node, now)?;
         // Routes can change several times a second.
         let is_only_routes = have_routes_changed && !has_node_changed && !self.has_expired(now);
@@ -235,17 +147,21 @@ impl Loader {
 
     /// Joins what was last read with what is `live`.
     pub fn snapshot(&mut self, live: &Live) -> Arc<Snapshot> {
-        self.plan.update(&self.config, &self.imported, live);
+        let mut snapshot = match self.config.wires.is_empty() {
+            true => self.routed_snapshot(live),
+            false => Snapshot {
+                routes: self.imported.len(),
+                addresses: self.config.probe_from.clone(),
+                ..Snapshot::new(self.node.asn(), self.config.clone(), wire::tables(&self.config))
+            },
+        };
         let (outgoing, incoming) = (&self.channels.outgoing, &self.channels.incoming);
         self.routed.take_if(|(_, then)| !Arc::ptr_eq(then, outgoing));
         let (routed, _) = self
             .routed
             .get_or_insert_with(|| (outgoing.with_routes(&self.imported), outgoing.clone()));
-        let neighbours = Neighbours::new(&self.config, live);
 
-        let mut tables = FlatTables::default();
-        tables.links = neighbours.links(&self.config, live);
-        tables.routes = self.plan.resolve(&neighbours);
+        let tables = &mut snapshot.tables;
         tables.masters = self.node.masters().to_vec();
         tables.set_channels(
             &[self.node.prefixes(), &self.channels.guarded].concat(),
@@ -255,8 +171,26 @@ impl Loader {
         tables.set_suspects(self.suspects.iter().copied());
         if let Some(last) = &self.last {
             tables.path_mtus = last.tables.path_mtus.clone();
-            keep_lapses(&last.tables, &tables, &self.suspects, self.config.settings.probation != 0);
+            keep_lapses(&last.tables, tables, &self.suspects, self.config.settings.probation != 0);
         }
+        let snapshot = Snapshot {
+            set_aside: [&self.channels.set_aside[..], &self.damaged_cases].concat(),
+            outgoing_table: outgoing.clone(),
+            suspects: self.suspects.len(),
+            outgoing: outgoing.buckets.clone(),
+            incoming: incoming.buckets.clone(),
+            ..snapshot
+        };
+        self.last.insert(Arc::new(snapshot)).clone()
+    }
+
+    /// One that has only the links, the routes and the addresses.
+    fn routed_snapshot(&mut self, live: &Live) -> Snapshot {
+        self.plan.update(&self.config, &self.imported, live);
+        let neighbours = Neighbours::new(&self.config, live);
+        let mut tables = FlatTables::default();
+        tables.links = neighbours.links(&self.config, live);
+        tables.routes = self.plan.resolve(&neighbours);
         let gateways = tables.routes.targets.iter().filter_map(|route| match *route {
             Route::Unresolved { link, gateway } => Some((link, gateway?)),
             _ => None,
@@ -268,21 +202,40 @@ impl Loader {
         );
         addresses
             .extend(Vec::from_iter(live.addresses.iter().filter(|it| !addresses.contains(it))));
-        let snapshot = Snapshot {
-            set_aside: [&self.channels.set_aside[..], &self.damaged_cases].concat(),
+        Snapshot {
             addresses,
-            outgoing_table: outgoing.clone(),
             unresolved: unresolved.collect(),
-            config: self.config.clone(),
-            tables,
             routes: self.plan.prefixes(),
             unusable_routes: self.plan.unusable(),
-            suspects: self.suspects.len(),
-            outgoing: outgoing.buckets.clone(),
-            incoming: incoming.buckets.clone(),
-        };
-        self.last.insert(Arc::new(snapshot)).clone()
+            ..Snapshot::new(self.node.asn(), self.config.clone(), tables)
+        }
     }
+}
+
+/// Watches all that a [`Loader`] reads.
+pub(crate) fn watch_all(dir: &Path) -> Watch {
+    let names = [crate::FILE].into_iter().chain(RouteTable::FILES);
+    names.fold(Watch::new(dir), |watch, name| watch.also(dir.join(name)))
+}
+
+/// Refuses a change to what a running router cannot change.
+pub(crate) fn check_fixed(dir: &Path, old: &Config, new: &Config) -> Result<(), Error> {
+    let fixed = [
+        // Cores change over one by one, so two shares could overlap for a moment.
+        ("the share", new.share == old.share),
+        ("`share_via`", new.share_via == old.share_via),
+        ("a [[port]]", new.ports == old.ports),
+        ("a [[wire]]", new.wires == old.wires),
+        ("which ports have internal links", new.internal_ports() == old.internal_ports()),
+        ("[dpdk], [kernel] or [metrics]", new.machine == old.machine),
+    ];
+    let changed = fixed.iter().find(|(_, is_same)| !is_same);
+    changed.map_or(Ok(()), |(what, _)| Err(needs_restart(dir, what)))
+}
+
+fn needs_restart(dir: &Path, what: &str) -> Error {
+    let cause = format!("a change to {what} needs a restart");
+    fair_files::Error::new(&dir.join(crate::FILE), cause).into()
 }
 
 fn suspects(node: &Node, now: Seconds) -> Result<(Vec<Suspect>, Vec<fair_files::Error>), Error> {

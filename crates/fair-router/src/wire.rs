@@ -1,9 +1,13 @@
-//! The part of `router.toml` that makes a router a bump in the wire.
+//! A router as a bump in the wire: its part of `router.toml`, and its tables.
 
 use std::net::IpAddr;
 
 use fair_forward::Side;
+use fair_forward::flat::FlatTables;
+use fair_routes::IpNet;
+use fair_wire::ethernet::Mac;
 
+use crate::links::set_error_sources;
 use crate::{Config, Link, Port, file};
 
 /// Two ports on the cable between the operator's router and its neighbours.
@@ -110,4 +114,30 @@ impl Config {
             ))
         })
     }
+}
+
+/// Tables that have the wires and their links, and nothing of the node.
+pub(crate) fn tables(config: &Config) -> FlatTables {
+    let mut tables = FlatTables::default();
+    for (link, place) in config.links.iter().zip(0..) {
+        let named = Vec::from_iter(config.neighbours.iter().filter(|it| it.link == place));
+        // On an exchange each member has a link of its own, which may have several addresses.
+        let members = named.iter().filter(|_| link.side == Side::Stranger);
+        let members = members.map(|member| (member.mac, member.side));
+        for (sender, side) in [(None, link.side)].into_iter().chain(members) {
+            let mut ingress = fair_forward::Link::new(side, Mac::default());
+            (ingress.promiscuous, ingress.mtu) = (true, link.mtu);
+            let theirs = named.iter().filter(|it| it.side == side).map(|it| it.address);
+            // A router may refuse errors that come from its own address.
+            set_error_sources(&mut ingress, theirs.chain(link.addresses.iter().map(IpNet::addr)));
+            tables.links.add(link.port, link.vlan, sender, ingress);
+        }
+    }
+    let networks = config.links.iter().flat_map(|link| &link.addresses);
+    let networks = networks.map(|it| it.network()..=it.broadcast());
+    let named = config.neighbours.iter().map(|it| it.address..=it.address);
+    let pairs = config.wires.iter().map(|wire| [wire.inside, wire.outside]);
+    tables.set_wires(pairs, networks.chain(named).collect());
+    tables.wires.probe_from = config.probe_from.clone();
+    tables
 }

@@ -12,6 +12,7 @@ mod origins;
 mod routes;
 mod search;
 mod tree;
+mod wires;
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -28,8 +29,11 @@ use self::net_map::NetMap;
 pub use self::origins::Announcement;
 pub use self::routes::{Fib, Routes};
 use self::tree::UNDECIDED;
+#[doc(hidden)]
+pub use self::wires::Wires;
 use crate::{
     Addresses, BURST, Buckets, Channel, Link, NextHop, PathMtus, Places, Query, Route, Tables,
+    WireEnd,
 };
 
 /// A source prefix that is suspicious as it arrives from one neighbour.
@@ -50,6 +54,9 @@ pub struct FlatTables {
     pub links: Links,
     /// Where they go.
     pub routes: Routes,
+    /// Which of them cross a wire instead.
+    #[doc(hidden)]
+    pub wires: Wires,
     /// The secrets to mark with.
     pub masters: Vec<Master>,
     /// What the source has learned. Hand it on to the tables that replace these.
@@ -95,6 +102,12 @@ impl FlatTables {
         (self.outgoing, self.incoming) = (outgoing, incoming);
     }
 
+    /// The AS's own prefixes, none within another.
+    #[doc(hidden)]
+    pub fn own(&self) -> &[Prefix] {
+        &self.own
+    }
+
     /// Sets the suspicious sources.
     pub fn set_suspects(&mut self, suspects: impl IntoIterator<Item = Suspect>) {
         let items = suspects.into_iter().map(|it| (it.prefix, (it.neighbour, it.until)));
@@ -115,6 +128,18 @@ impl Tables for FlatTables {
     #[inline(always)]
     fn only_link(&self, port: u16) -> Option<&Link> {
         self.links.only(port)
+    }
+
+    #[inline(always)]
+    fn wire(&self, port: u16) -> Option<WireEnd<'_>> {
+        self.wires.end(port)
+    }
+
+    fn channel_by_wire(&self, [from, to]: [Net; 2], time: Seconds) -> Option<(u16, &Channel)> {
+        let mtu = |channel: &Channel| self.wires.mtu_toward(channel.neighbour);
+        let fits = |channel: &Channel| channel.validity.contains(time) && mtu(channel).is_some();
+        let channel = self.outgoing.find(UNDECIDED, from, to, fits)?;
+        Some((mtu(channel)?, channel))
     }
 
     #[inline(always)]

@@ -139,7 +139,8 @@ impl FlatTables {
         }
 
         let (fib, suspects) = (&*self.routes.fib.0, &self.suspects.narrowest);
-        let mut route = ByDestination::start(fib, addresses, all, hints, |it| &mut it.route);
+        let routed = if self.wires.end(port).is_some() { none } else { all };
+        let mut route = ByDestination::start(fib, addresses, routed, hints, |it| &mut it.route);
         let mut to = ByDestination::start(&outgoing.narrowest, addresses, leaving, hints, |it| {
             &mut it.outgoing
         });

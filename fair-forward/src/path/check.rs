@@ -39,6 +39,13 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             let present = packet.len().min(size as usize);
             packets[index] = &mut packet[..present];
         }
+        if self.wire.is_some() {
+            self.let_through(packets, all & (scan.control | !usual), has_header, scan);
+        } else {
+            self.in_order(self.sorted.strangers, |_, _| {
+                Err(Exception::UnlessForRouter(DropReason::UnknownNeighbour))
+            });
+        }
         self.pick_roles(all, has_header, scan)
     }
 
@@ -53,6 +60,8 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             Scope::Global => Ok(ip),
             Scope::Multicast => Err(Exception::Host(HostReason::Multicast)),
             Scope::ToLinkLocal => Err(Exception::Host(HostReason::LinkLocal)),
+            // The next router may forward it, so it must not slip past a wire's roles.
+            _ if self.wire.is_some() => Ok(ip),
             Scope::FromLinkLocal => Err(Exception::UnlessForRouter(DropReason::Martian)),
             Scope::Martian => Err(DropReason::Martian.into()),
         }
@@ -60,9 +69,6 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
 
     #[inline(always)]
     fn pick_roles(&mut self, all: Places, has_header: Places, scan: &Scan) -> Roles {
-        self.in_order(self.sorted.strangers, |_, _| {
-            Err(Exception::UnlessForRouter(DropReason::UnknownNeighbour))
-        });
         self.in_order(scan.from_us & has_header, |_, _| Err(DropReason::Impersonation.into()));
         let sorted = &self.sorted;
         let (for_us, passing) =

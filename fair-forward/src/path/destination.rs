@@ -10,7 +10,8 @@ use fair_tb::{Policer, Time};
 use fair_wire::{HeaderView, IpHeader, Seconds, Tag};
 
 use super::transit::covered;
-use super::{Packet, Packets, Pass, Step};
+use super::{Exception, Packet, Packets, Pass, Step};
+use crate::fate::Favour;
 use crate::{
     BURST, Channel, ChannelState, DropReason, Places, Query, Route, Sink, Tables, Unaccountable,
 };
@@ -166,6 +167,9 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
             if choice == Unaccountable::Forward { Places::NONE } else { unaccountable };
         let (mut held, mut sizes) = (Places::NONE, [0; BURST]);
         each_packet!(self, packets, places, |pass, mut packet| {
+            if pass.is_probe_answer(&packet) {
+                return Err(Exception::ProbeAnswer);
+            }
             // Path MTU discovery and BGP must work whatever the choice.
             let is_exempt = pass.unwrap_error(&mut packet)?
                 || !unaccountable.contains(packet.index)
@@ -189,7 +193,9 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
     fn hold_back(&mut self, index: usize, size: u32) -> Step<()> {
         if self.settings.unaccountable == Unaccountable::Deprioritise {
             let (yields, exit) = (!self.settings.observe_only, self.exit(index)?);
-            (exit.low_priority, exit.keeps_share) = (yields, yields);
+            if yields {
+                (exit.low_priority, exit.favour) = (true, Favour::Share);
+            }
         } else if !self.router.limiters.unaccountable.admit(self.now.steady, size) {
             self.refuse(DropReason::Unaccountable)?;
         }

@@ -1,10 +1,9 @@
 //! The last stage: the packets that are not simply sent on.
 
 use fair_wire::Malformed;
-use fair_wire::ethernet::Ethernet;
+use fair_wire::ethernet::{Ethernet, HEADER_LEN};
 use fair_wire::icmp::Problem;
 
-use super::output::fragments;
 use super::{Layout, Packet, Pass, Step};
 use crate::{DropReason, Fate, Frame, HostReason, Route, Side, Sink, Tables};
 
@@ -23,6 +22,10 @@ pub(super) enum Exception {
     Fragment,
     /// Its pieces have been made.
     Fragmented,
+    /// It is the answer to a wire's probe.
+    ProbeAnswer,
+    /// It crosses a wire with no role, unless it hides a header in this AS's name.
+    Untouched,
 }
 
 impl From<DropReason> for Exception {
@@ -49,6 +52,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
                     Exception::Drop(reason) => break Fate::Drop(reason),
                     Exception::Host(reason) => break Fate::Host(reason),
                     Exception::Fragmented => break Fate::Fragmented,
+                    Exception::Untouched => break self.untouched(&mut frames[index]),
                     _ => {
                         exception = self
                             .resolve(&mut frames[index], index, exception)
@@ -76,7 +80,10 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let (problem, reason) = match (exception, self.route(&packet)) {
             (Exception::TooBig(mtu), _) => (Problem::TooBig(mtu), DropReason::TooBig),
             (Exception::Fragment, _) => return self.fragment(packet),
-            (_, Route::Host) => return Ok(to_host(frame, at)),
+            (Exception::ProbeAnswer, _) | (_, Route::Host) => {
+                close_gap(frame, at);
+                return Ok(Exception::Host(HostReason::ForRouter));
+            }
             (Exception::UnlessForRouter(reason), _) => return Ok(reason.into()),
             (_, Route::Via(hop)) if hop.side == Side::Stranger => {
                 return Ok(DropReason::UnknownNeighbour.into());
@@ -95,7 +102,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
 
     fn fragment(&mut self, Packet { bytes, index, ip }: Packet<'_>) -> Step<Exception> {
         let (hop, exit) = (self.hops[index], *self.exit(index)?);
-        for fragment in fragments(bytes, &ip, hop.mtu.into())? {
+        for fragment in self.fragments(bytes, &ip, hop.mtu.into())? {
             self.make_fragment(&fragment, index, hop, 0, exit)?;
         }
         Ok(Exception::Fragmented)
@@ -103,10 +110,14 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
 }
 
 /// Closes the gap that stripping leaves between the Ethernet header and the packet `at`.
-fn to_host(frame: &mut impl Frame, at: usize) -> Exception {
+#[inline(always)]
+pub(super) fn close_gap(frame: &mut impl Frame, at: usize) {
     let header_len = Ethernet::parse(frame.bytes()).map_or(at, |it| it.header_len);
     let gap = at - header_len;
-    frame.bytes().copy_within(..header_len, gap);
+    // A constant length compiles to a few moves instead of a call.
+    match header_len {
+        HEADER_LEN => frame.bytes().copy_within(..HEADER_LEN, gap),
+        _ => frame.bytes().copy_within(..header_len, gap),
+    }
     frame.shrink_front(gap);
-    Exception::Host(HostReason::ForRouter)
 }

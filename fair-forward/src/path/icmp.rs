@@ -2,9 +2,9 @@
 
 use core::net::IpAddr;
 
+use fair_wire::IpHeader;
 use fair_wire::ethernet::Ethernet;
 use fair_wire::icmp::{self, MAX_ERROR_LEN, Problem, QuotedStamp};
-use fair_wire::{IpHeader, Version};
 
 use super::{Packet, Pass, Step};
 use crate::{DropReason, Exit, GeneratedFrame, Route, Sink, Tables};
@@ -19,11 +19,8 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         problem: Problem,
     ) -> Option<()> {
         let (index, ip, link) = (packet.index, packet.ip, self.sorted.links[packet.index]);
-        let from: IpAddr = match ip.version() {
-            Version::V4 => link.ipv4?.into(),
-            Version::V6 => link.ipv6?.into(),
-        };
-        let ethernet = Ethernet::parse(header).ok()?;
+        let (from, ethernet) = (link.error_source(ip.version())?, Ethernet::parse(header).ok()?);
+        let own_mac = if self.wire.is_some() { ethernet.destination } else { link.mac };
         if !icmp::may_answer(packet.bytes, &ip, self.settings.protocol)
             || ethernet.source.is_group()
             || ethernet.destination.is_group()
@@ -39,7 +36,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let frame = self.make(GeneratedFrame { cause: index, len: at + len, cut: 0, exit }).ok()?;
         // The tags go back as they came, whatever their types and priorities.
         frame[..at].copy_from_slice(header.get(..at)?);
-        frame[..12].copy_from_slice([ethernet.source.0, link.mac.0].as_flattened());
+        frame[..12].copy_from_slice([ethernet.source.0, own_mac.0].as_flattened());
         frame[at..].copy_from_slice(&error[..len]);
         Some(())
     }

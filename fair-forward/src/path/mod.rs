@@ -9,6 +9,8 @@
 //! 5. `exception` takes the packets that any stage has set aside: to drop, for the host, for an ICMP
 //!    error or for fragmenting.
 //!
+//! On a `wire` the roles are the same, but nothing is routed, and a frame changes only by its role.
+//!
 //! Frames keep their places in the burst, and tokens are spent in the order of arrival. So the
 //! order of a flow is kept, and neither IP version is favoured.
 
@@ -48,6 +50,7 @@ mod sorted;
 mod source;
 mod suspicion;
 mod transit;
+mod wire;
 mod wrapping;
 
 use core::hint::cold_path;
@@ -67,8 +70,8 @@ pub(crate) use self::scan::{DESTINATION, SOURCE};
 use self::sorted::{Layout, Packet, Packets, Sorted};
 pub(crate) use self::wrapping::Wrapping;
 use crate::{
-    BURST, Buckets, Burst, Counters, DropReason, Fate, Frame, Link, NextHop, Places, Route, Router,
-    Settings, Side, Sink, Tables,
+    BURST, Buckets, Burst, Counters, DropReason, Exit, Fate, Frame, Link, NextHop, Places, Route,
+    Router, Settings, Side, Sink, Tables, WireEnd,
 };
 
 /// Goes on with a value, or takes the packet out of the stages.
@@ -76,7 +79,7 @@ type Step<T> = Result<T, Exception>;
 
 /// These fill the places of frames that have neither.
 static NO_LINK: Link = Link::new(Side::Stranger, Mac([0; 6]));
-static NO_HOP: NextHop = NextHop::new(0, Framing::BLANK, 0, Side::Stranger);
+const NO_HOP: NextHop = NextHop::new(0, Framing::BLANK, 0, Side::Stranger);
 
 struct Pass<'a, 'b, T: Tables, S> {
     router: &'b mut Router,
@@ -86,6 +89,7 @@ struct Pass<'a, 'b, T: Tables, S> {
     sink: &'b mut S,
     counters: &'b mut Counters,
     port: u16,
+    wire: Option<WireEnd<'a>>,
     /// The place of the first frame in the caller's burst.
     first: usize,
     now: Now,
@@ -106,21 +110,27 @@ pub(crate) fn run<T: Tables>(
     sink: &mut impl Sink,
 ) {
     counters.receive(frames.len());
+    let (wire, mut outward) = (tables.wire(port), None);
+    if let Some(WireEnd { is_inside: true, other, .. }) = wire {
+        outward.insert(wire::Outward::NONE).find(tables, other, frames);
+    }
+    let Buckets { outgoing, incoming, last_hops } = buckets;
     let pass = &mut Pass {
         settings: router.settings,
         router,
         tables,
-        buckets: Buckets { outgoing: buckets.outgoing, incoming: buckets.incoming },
+        buckets: Buckets { outgoing, incoming, last_hops },
         sink,
         counters,
         port,
+        wire,
         first,
         now,
         second: now.unix.second(),
         sorted: Sorted::new(),
         hints: [T::Hint::default(); BURST],
         hops: [&NO_HOP; BURST],
-        fates: [Fate::default(); BURST],
+        fates: [wire.map_or(Fate::default(), |it| Fate::Send(Exit::on(it.other))); BURST],
     };
     tables.look_ahead(port, frames, &mut pass.hints[..frames.len()], &pass.buckets);
 
@@ -129,12 +139,16 @@ pub(crate) fn run<T: Tables>(
         (&mut *pass.router, &pass.settings, &mut Scan::default());
     pass.sorted.parse((tables, port, pass.second, settings.kernel), frames, packets, heads);
     marker.begin(pass.second, settings.kernel);
+    scan.seeks_control = wire.is_some();
     let mut step = || scan.step((heads, packets, pass.sorted.internal), (tables, settings), marker);
     tables.look_up(port, &heads.addresses, &mut pass.hints, &pass.buckets, || _ = step());
     while step() {}
 
     let Roles { source, transit, plain_transit, destination, plain_destination } =
         pass.check(packets, scan);
+    if let Some(outward) = &outward {
+        (pass.sorted.links, pass.hops) = (outward.links, outward.hops.each_ref());
+    }
     let mut leaving = None;
     if !source.is_empty() {
         pass.source(packets, source, leaving.insert(source::Leaving::NONE));
@@ -147,6 +161,9 @@ pub(crate) fn run<T: Tables>(
         pass.send_from_source(frames, source, leaving);
     }
     pass.send_marked(frames, marked);
+    if wire.is_some() {
+        pass.close_gaps(frames, destination);
+    }
     pass.send_all(frames, transit & !marked | plain_transit | destination | plain_destination);
     pass.settle_exceptions(frames);
     fates[..frames.len()].copy_from_slice(&pass.fates[..frames.len()]);

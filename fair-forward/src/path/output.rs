@@ -11,6 +11,9 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
     /// Finds the neighbour that each packet may go on to.
     #[inline(never)]
     pub(super) fn find_hops(&mut self, packets: &mut Packets<'_>, places: Places) {
+        if self.wire.is_some() {
+            return;
+        }
         let mut others = places & self.sorted.expiring;
         for index in self.sorted.left_of(places).iter() {
             if self.take_hop(index, self.tables.next_hop(&self.hints[index])).is_err() {
@@ -61,7 +64,7 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
 
     #[inline(always)]
     pub(super) fn send_all(&mut self, frames: &mut [impl Frame], places: Places) {
-        if !places.is_empty() {
+        if !places.is_empty() && self.wire.is_none() {
             self.send_each(frames, places, |_, _| ());
         }
     }
@@ -123,16 +126,25 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         self.counters.made += 1;
         Ok(frame)
     }
-}
 
-/// The pieces of a packet, each with its TTL lowered.
-pub(super) fn fragments<'p>(
-    packet: &'p mut [u8],
-    ip: &IpHeader,
-    mtu: usize,
-) -> Step<Fragments<'p>> {
-    ip.decrement_ttl(packet);
-    Ok(Fragments::new(packet, ip, mtu)?)
+    /// The pieces of a packet that is to be sent.
+    pub(super) fn fragments<'p>(
+        &self,
+        packet: &'p mut [u8],
+        ip: &IpHeader,
+        mtu: usize,
+    ) -> Step<Fragments<'p>> {
+        self.spend_ttl(packet, ip);
+        Ok(Fragments::new(packet, ip, mtu)?)
+    }
+
+    /// A wire is no hop.
+    #[inline(always)]
+    pub(super) fn spend_ttl(&self, packet: &mut [u8], ip: &IpHeader) {
+        if self.wire.is_none() {
+            ip.decrement_ttl(packet);
+        }
+    }
 }
 
 /// Replaces what precedes the packet `at` with the header for `hop` and `room` spare bytes.

@@ -7,6 +7,7 @@ use fair_crypto::Kernel;
 use fair_wire::ethernet::{Carried, Ethernet};
 use fair_wire::{Asn, Seconds, Version};
 
+use super::wire::NO_NAME;
 use super::{Exception, Heads, Packets, Sorted, Step};
 use crate::{BURST, DropReason, Frame, HostReason, Link, Places, Side, Tables};
 
@@ -32,6 +33,7 @@ impl<'a> Sorted<'a> {
         for index in others.iter() {
             cold_path();
             let frame = take(&mut packets[index]);
+            let link_of = |it: &_| link_of(it).or(tables.wire(port).map(|_| &NO_NAME));
             let parsed = Ethernet::parse(frame).map_err(Exception::from);
             match parsed.and_then(|it| Ok((it.header_len, accept(frame, &it, link_of(&it))?))) {
                 Ok((at, found)) => packets[index] = self.keep(index, frame, at, found, heads),

@@ -2,7 +2,6 @@
 
 use fair_wire::{Fragments, Shapes};
 
-use super::output::fragments;
 use super::{Exception, Layout, Packet, Pass, Step, Wrapping};
 use crate::booking::Booking;
 use crate::{Channel, DropReason, Exit, PlainReason, Sink, Tables};
@@ -20,7 +19,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let (Packet { bytes, ip, .. }, hop) =
             (Packet::new(packet, index, Layout::Any)?, self.hops[index]);
         let wrapping = Wrapping::new(channel, ip.version(), true);
-        let largest = self.largest(hop, channel, ip.nets()[1], wrapping);
+        let largest = self.largest(hop.mtu, channel, ip.nets()[1], wrapping);
         let Ok(pieces) = Fragments::new(bytes, &ip, largest) else {
             // Either the packet is at fault, or the headers leave no room for a piece of it.
             Fragments::new(bytes, &ip, ip.size() + 8)?;
@@ -43,12 +42,16 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             Ok(_) => {}
         }
         let protocol = self.settings.protocol;
-        for piece in fragments(bytes, &ip, largest)? {
+        for piece in self.fragments(bytes, &ip, largest)? {
             let shapes = wrapping.shapes_of_piece(&piece);
             let booking = self.book(channel, shapes, piece.size() + wrapping.added(), None)?;
             let exit = Exit::after(booking.delay_nanos, hop.port);
             let Some(stamp) = booking.stamp(channel) else {
-                // Another core has taken the tokens since the trial. The host can use this piece too.
+                // Another core has taken the tokens since the trial. The host can use this piece
+                // too, but must not have a header of its own let out.
+                if ip.protocol() == protocol {
+                    return Err(DropReason::Impersonation.into());
+                }
                 self.make_fragment(&piece, index, hop, 0, exit)?;
                 booking.plain.inspect(|reason| self.counters.send_plain(*reason));
                 continue;

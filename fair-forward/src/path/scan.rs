@@ -112,6 +112,9 @@ pub(super) struct Scan {
     pub(super) markable: Places,
     pub(super) flagged: Places,
     pub(super) sizes: Words,
+    /// Those that may be control traffic, if that is sought.
+    pub(super) control: Places,
+    pub(super) seeks_control: bool,
     tcp: Places,
     tcp_flags_at: Words,
     steps: u8,
@@ -203,6 +206,9 @@ impl Task for Scanning<'_> {
         scan.usual |= places::<W>(is_usual, at);
         scan.padded |= places::<W>(!len.equals(head.size()), at);
         head.size().store(&mut scan.sizes.0, at);
+        if scan.seeks_control {
+            scan.control |= places::<W>(head.may_be_control(), at);
+        }
         let with_header = places::<W>(is_usual & has_header, at);
         if with_header.is_empty() {
             return;

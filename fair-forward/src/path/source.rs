@@ -79,7 +79,7 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         leaving.sizes[index] = (ip.size() + wrapping.added()) as u32;
         leaving.shapes[index] = wrapping.shapes(&ip, packet.bytes);
         leaving.plain[index] = self.known_plain(channel, &ip, packet.bytes);
-        let largest = self.largest(hop, channel, ip.nets()[1], wrapping);
+        let largest = self.largest(hop.mtu, channel, ip.nets()[1], wrapping);
         if ip.size() > largest && leaving.plain[index].is_none() {
             cold_path();
             // A host ignores an MTU below the least that IP allows.
@@ -88,6 +88,10 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
                 leaving.plain[index] = Some(PlainReason::NoRoom);
             } else if ip.may_fragment() {
                 leaving.oversized.add(index);
+            } else if self.wire.is_some()
+                && self.sorted.links[index].error_source(ip.version()).is_none()
+            {
+                leaving.plain[index] = Some(PlainReason::NoRoom);
             } else {
                 return Err(Exception::TooBig((largest as u16).max(least)));
             }
@@ -118,6 +122,7 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         let Some(channel) = leaving.channels[index] else { return Ok(()) };
         let (shapes, size, plain) =
             (leaving.shapes[index], leaving.sizes[index], leaving.plain[index].take());
+        self.note_hop(index, channel);
         if leaving.oversized.contains(index) {
             let booked = self.stamp_in_pieces(packets[index], index, channel)?;
             return self.follow(booked, index, channel, leaving);
@@ -238,7 +243,7 @@ impl<'a, T: Tables, S: Sink> Pass<'a, '_, T, S> {
         let at = hop.framing.header_len();
         let packet = frame.bytes().get_mut(at..).unwrap_or_default();
         wrapping.insert(packet, &ip, &stamp, self.settings.protocol)?;
-        ip.decrement_ttl(packet);
+        self.spend_ttl(packet, &ip);
         self.sorted.starts[index] = (at + ip.header_len() + HeaderView::ICV_AT) as u32;
         Ok(())
     }

@@ -63,9 +63,13 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
     pub(super) fn send_marked(&mut self, frames: &mut [impl Frame], places: Places) {
         if !places.is_empty() {
             let marks = self.router.marker.marks;
-            self.send_each(frames, places, |index, payload| {
+            let mark = |index: usize, payload: &mut [u8]| {
                 HeaderView::add_mark(payload, marks[index] as u8)
-            });
+            };
+            match self.wire {
+                Some(_) => self.finish_each(frames, places, mark),
+                None => self.send_each(frames, places, mark),
+            }
             self.counters.marked += self.sorted.left_of(places).count();
         }
     }

@@ -63,6 +63,10 @@ fn any_packet(random: &mut Rng, ends: [u8; 2], now: Seconds) -> Packet {
             180,
         ]);
     }
+    if payload.len() >= 4 && ends.iter().all(|it| [2, 3].contains(it)) {
+        payload[..4]
+            .copy_from_slice(pick(random, &[&[0, 179, 9, 9], &[9, 9, 14, 200], &[9, 9, 9, 9]]));
+    }
     let (addresses, protocol) = (
         ends.map(|it| address(version, it)),
         pick(random, &[TCP, TCP, TCP, UDP, UDP, 44, 60, 253]),
@@ -97,7 +101,7 @@ fn any_packet(random: &mut Rng, ends: [u8; 2], now: Seconds) -> Packet {
         (2, Version::V4) => {
             packet = rig::edited(packet, 6, &[pick(random, &[0x40, 0x40, 0x20, 1])])
         }
-        (3, _) => packet = rig::with_ttl(packet, random.u8(..3)),
+        (3, _) => packet = rig::with_ttl(packet, pick(random, &[0, 1, 2, 255])),
         _ => {}
     }
     if (ends[0] != 1) == (random.u8(..8) > 0) {
@@ -118,9 +122,12 @@ fn any_packet(random: &mut Rng, ends: [u8; 2], now: Seconds) -> Packet {
     packet
 }
 
-fn any_frame(random: &mut Rng, now: Seconds) -> (Vec<u8>, usize) {
-    let ends =
-        if random.u8(..4) > 0 { pick(random, &ROLES) } else { [random.u8(..8), random.u8(..8)] };
+fn any_frame(random: &mut Rng, now: Seconds, is_wire: bool) -> (Vec<u8>, usize) {
+    let ends = match random.u8(..16) {
+        0 => pick(random, &[[2, 3], [3, 2]]),
+        1..=4 => [random.u8(..8), random.u8(..11)],
+        _ => pick(random, &ROLES),
+    };
     let mut frame = framed(&any_packet(random, ends, now));
     match random.u8(..40) {
         0 => frame[0] = pick(random, &[4, 1]),
@@ -128,7 +135,9 @@ fn any_frame(random: &mut Rng, now: Seconds) -> (Vec<u8>, usize) {
             .copy_from_slice(pick(random, &[&[8, 6], &[0x88, 0x47], &[0, 50], &[0x86, 0xdd]])),
         2..=6 => frame[6..12].copy_from_slice(&OTHER_SENDER.0),
         7..=10 => frame = tagged(frame, pick(random, &[0, INTERNAL_VLAN, STRANGER_VLAN, 9])),
-        _ if ends[0] == 1 => frame = tagged(frame, INTERNAL_VLAN),
+        11 => frame = (0..random.u8(..6)).fold(frame, |frame, _| tagged(frame, 0)),
+        12 => drop(frame.splice(12..14, [0x88, 0x47, 0, 1, 1, 64])),
+        _ if ends[0] == 1 && !is_wire => frame = tagged(frame, INTERNAL_VLAN),
         _ => {}
     }
     frame
@@ -138,8 +147,8 @@ fn any_frame(random: &mut Rng, now: Seconds) -> (Vec<u8>, usize) {
     (frame, missing * random.usize(..2))
 }
 
-#[test]
-fn mixed_bursts_in_every_role_get_what_each_packet_would_alone() {
+/// Gives the counts of many seeded runs, in each of which the two routers have agreed.
+fn mixed_bursts(is_wire: bool, ports: &[u16]) -> Counters {
     let (mut total, limit) =
         (Counters::default(), Limit { rate: Rate(100_000), burst: Bytes(3000) });
     for seed in 0..48 {
@@ -158,19 +167,18 @@ fn mixed_bursts_in_every_role_get_what_each_packet_would_alone() {
         settings.queue_delay = Duration::from_millis(pick(random, &[0, 20]));
         (settings.probation, settings.clamp_mss, settings.observe_only) =
             (random.u32(..2), random.bool(), random.u8(..5) == 0);
-        let (mut pair, mut now) = (Pair::new(settings), Time::from(START));
-        pair.has_plain_tables = seed % 5 == 0;
+        let mut pair = if is_wire { Pair::wires(settings) } else { Pair::new(settings) };
+        pair.has_plain_tables = seed % 5 == 0 && !is_wire;
+        let mut now = Time::from(START);
         for _ in 0..120 {
             now = now.plus(Duration::from_micros(pick(
                 random,
                 &[1, 1000, if seed % 3 == 0 { 1 } else { 400_000 }],
             )));
-            let (port, most) = (
-                pick(random, &[MIXED_PORT, MIXED_PORT, EXTERNAL_PORT, INTERNAL_PORT]),
-                pick(random, &[9, 20, 140]),
+            let (port, most) = (pick(random, ports), pick(random, &[9, 20, 140]));
+            let offered = Vec::from_iter(
+                (0..random.usize(..most)).map(|_| any_frame(random, now.second(), is_wire)),
             );
-            let offered =
-                Vec::from_iter((0..random.usize(..most)).map(|_| any_frame(random, now.second())));
             pair.assert_agree(port, now, &offered);
         }
         total += &pair.counters;
@@ -181,6 +189,23 @@ fn mixed_bursts_in_every_role_get_what_each_packet_would_alone() {
         [stamped, marked, flagged, recorded, off_path, fragmented].iter().all(|count| *count > 200),
         "{total:?}"
     );
+    total
+}
+
+#[test]
+fn a_wire_gives_each_packet_of_a_mixed_burst_what_it_would_get_alone() {
+    let total = mixed_bursts(true, &[MIXED_PORT, MIXED_PORT, INTERNAL_PORT]);
+    let as_router = ["no-route", "ttl-expired", "martian", "other-mac", "unknown-link"];
+    let dropped =
+        |name| DropReason::ALL.iter().any(|it| it.name() == name && total.dropped(*it) > 0);
+    assert_eq!(as_router.into_iter().find(|name| dropped(*name)), None);
+    assert!(dropped("impersonation") && dropped("too-big") && dropped("unaccountable"));
+    assert!(HostReason::ALL.iter().all(|reason| total.for_host(*reason) == 0));
+}
+
+#[test]
+fn mixed_bursts_in_every_role_get_what_each_packet_would_alone() {
+    let total = mixed_bursts(false, &[MIXED_PORT, MIXED_PORT, EXTERNAL_PORT, INTERNAL_PORT]);
     let never = DropReason::ALL
         .iter()
         .filter(|reason| total.dropped(**reason) == 0)

@@ -8,7 +8,7 @@ use fair_wire::ethernet::{Carried, Ethernet};
 
 /// Whether an Ethernet frame carries IP with this `protocol`.
 pub fn has_fair_header(frame: &[u8], protocol: u8) -> bool {
-    ip_packet(frame).is_some_and(|(_, ip)| ip.protocol() == protocol)
+    fair_wire::guard::source_of(frame, protocol).is_some()
 }
 
 /// The IP packet in an Ethernet frame, and its header.

@@ -71,6 +71,7 @@ impl Monitor<'_> {
         status.pid = std::process::id();
         status.uptime = self.started.elapsed().as_secs();
         status.observe_only = snapshot.config.settings.observe_only;
+        status.plain_wire = snapshot.fault.clone();
         status.routes = snapshot.routes as u64;
         status.suspects = snapshot.suspects as u64;
         let now = Clock::new(None).now().unix.second();

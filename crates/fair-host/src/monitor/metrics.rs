@@ -126,6 +126,7 @@ fn families(status: &Status) -> Vec<Family> {
             ("done", reloads.done), ("refused", reloads.refused),
         ])),
         (Gauge, "reload_is_refused", "Whether the last was.", one(reloads.refusal.is_some().into())),
+        (Gauge, "plain_wire", "Whether it runs without its node.", one(status.plain_wire.is_some().into())),
         (Gauge, "damaged_files", "Files set aside.", one(status.damaged_files.len() as u64)),
         (Gauge, "warnings", "About the configuration.", one(status.warnings.len() as u64)),
         (Gauge, "bmp_session_up", "Whether the agent hears this sender.", sessions.collect()),

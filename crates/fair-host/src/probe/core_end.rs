@@ -31,6 +31,8 @@ pub(super) enum Order {
 pub(super) enum Event {
     /// Hosts have sent on a channel since it was last looked at.
     Used {
+        /// Its place among the senders.
+        core: usize,
         bucket: u32,
         has_refused: bool,
     },
@@ -40,6 +42,7 @@ pub(super) enum Event {
 
 /// One core's end.
 pub struct CoreEnd {
+    number: usize,
     orders: rtrb::Consumer<Order>,
     events: SyncSender<Event>,
     next_poll: Time,
@@ -51,8 +54,20 @@ pub struct CoreEnd {
 }
 
 impl CoreEnd {
-    pub(super) fn new(orders: rtrb::Consumer<Order>, events: SyncSender<Event>) -> Self {
-        Self { orders, events, next_poll: Time(0), seen: Vec::new(), cursor: 0, next_look: Time(0) }
+    pub(super) fn new(
+        number: usize,
+        orders: rtrb::Consumer<Order>,
+        events: SyncSender<Event>,
+    ) -> Self {
+        Self {
+            number,
+            orders,
+            events,
+            next_poll: Time(0),
+            seen: Vec::new(),
+            cursor: 0,
+            next_look: Time(0),
+        }
     }
 
     /// Call it at the start of each round. `send` puts a probe at the head of its port's queue,
@@ -125,7 +140,12 @@ impl CoreEnd {
             let (bucket, has_refused) = (self.cursor as u32, traffic.refused > seen.refused);
             // The counts start again at zero when a bucket goes to another channel.
             let is_used = traffic != *seen && traffic != Traffic::default();
-            if is_used && self.events.try_send(Event::Used { bucket, has_refused }).is_err() {
+            if is_used
+                && self
+                    .events
+                    .try_send(Event::Used { core: self.number, bucket, has_refused })
+                    .is_err()
+            {
                 return;
             }
             (*seen, self.cursor) = (traffic, self.cursor + 1);

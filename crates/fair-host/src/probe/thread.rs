@@ -40,7 +40,7 @@ pub struct Probing {
     usage: BTreeMap<u32, Usage>,
     /// The paths that the log has said to have nothing to probe.
     warned: BTreeSet<PathId>,
-    /// The cores that take traffic from hosts. The first sends the probes.
+    /// The cores that take traffic from hosts.
     senders: Vec<ToCore>,
     events: (SyncSender<Event>, Receiver<Event>),
     log: Log,
@@ -67,10 +67,11 @@ impl Probing {
     /// The end for one more core. A sender is one that takes traffic from internal links.
     pub fn add_core(&mut self, is_sender: bool) -> CoreEnd {
         let (orders, from_thread) = rtrb::RingBuffer::new(MAX_ORDERS);
+        let number = self.senders.len();
         if is_sender {
             self.senders.push(ToCore { orders, waiting: VecDeque::new() });
         }
-        CoreEnd::new(from_thread, self.events.0.clone())
+        CoreEnd::new(number, from_thread, self.events.0.clone())
     }
 
     /// Runs until the router stops.
@@ -96,7 +97,8 @@ impl Probing {
             self.take(event, problems, now);
         }
         while let Some(pair) = self.prober.next_pair(now, random_tokens) {
-            if let Some(core) = self.senders.first_mut() {
+            let core = self.usage.get(&pair.path.bucket).map_or(0, |usage| usage.core);
+            if let Some(core) = self.senders.get_mut(core) {
                 let _ = core.orders.push(Order::Send(pair));
             }
         }
@@ -150,7 +152,9 @@ impl Probing {
 
     fn take(&mut self, event: Event, problems: &mut Problems, now: Time) {
         match event {
-            Event::Used { bucket, has_refused } => self.used(bucket, has_refused, problems, now),
+            Event::Used { core, bucket, has_refused } => {
+                self.used(core, bucket, has_refused, problems, now)
+            }
             Event::Left(pair) => {
                 self.prober.left(&pair, now);
                 problems.probes.pairs += 1;
@@ -163,9 +167,17 @@ impl Probing {
         }
     }
 
-    fn used(&mut self, bucket: u32, has_refused: bool, problems: &mut Problems, now: Time) {
+    fn used(
+        &mut self,
+        core: usize,
+        bucket: u32,
+        has_refused: bool,
+        problems: &mut Problems,
+        now: Time,
+    ) {
         let Some(Channel { info, paths, .. }) = self.channels.get(&bucket) else { return };
         let usage = self.usage.entry(bucket).or_default();
+        usage.core = core;
         usage.note(has_refused, now);
         let key = (Problem::AtLimit, bucket, None);
         if usage.is_at_limit(now) && problems.raise(key, info) {

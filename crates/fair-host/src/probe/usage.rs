@@ -12,6 +12,9 @@ const PAUSE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 pub(super) struct Usage {
+    /// The core that last carried its packets, and sends its probes. On a wire no other may know
+    /// where they go.
+    pub(super) core: usize,
     last_used: Time,
     /// The first and the last refusal of the latest spell.
     refusals: Option<(Time, Time)>,

@@ -34,6 +34,8 @@ records! {
         pub cores: u64,
         /// Whether it only counts what a policy would drop.
         pub observe_only: bool,
+        /// Why it runs as a plain wire, if it could not load its node.
+        pub plain_wire: Option<String>,
         /// How many routes it has.
         pub routes: u64,
         /// How many prefixes are suspicious.

@@ -1,11 +1,13 @@
 //! The data path beside a slow, obvious router that takes one packet at a time.
 //!
 //! Both are one border router in all three roles. It has the destination's prefixes, a channel from
-//! the source and one back to it, and carries everything else in transit.
+//! the source and one back to it, and carries everything else in transit. It routes, or it
+//! is a wire.
 
 mod plain;
 mod router;
 mod setting;
+mod wire;
 
 use fair_forward::flat::FlatTables;
 use fair_forward::{
@@ -39,10 +41,18 @@ pub struct Pair {
 
 impl Pair {
     /// Two that have seen nothing.
-    pub fn new(mut settings: Settings) -> Self {
+    pub fn new(settings: Settings) -> Self {
+        Self::of(Setting::get(false), settings)
+    }
+
+    /// Two wires from the internal port, inside, to the mixed one.
+    pub fn wires(settings: Settings) -> Self {
+        Self::of(Setting::get(true), settings)
+    }
+
+    fn of(setting: &'static Setting, mut settings: Settings) -> Self {
         // Which of several ICMP errors in a burst gets the last token is not promised.
         settings.icmp_rate = 1 << 30;
-        let setting = Setting::get();
         Self {
             counters: Counters::default(),
             has_plain_tables: false,

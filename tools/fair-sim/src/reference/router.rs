@@ -9,29 +9,33 @@ use fair_forward::{
 };
 use fair_proof::{Observation, Record};
 use fair_tb::{Policer, Shaper, Share, Time};
-use fair_wire::ethernet::{Carried, Ethernet, Vlan};
+use fair_wire::ethernet::{Carried, Ethernet};
 use fair_wire::icmp::{self, Problem, QuotedStamp};
 use fair_wire::{
     Asn, Fragments, HeaderView, IpHeader, Net, PROTOCOL, Prefix, Scope, Seconds, Shapes, Stamp,
     Version, header_len, probe, tcp,
 };
 
-use super::setting::{LIMIT, MAC, MIXED_PORT, Setting, channel_key, own_address};
+use super::setting::{CHANNEL_MTU, LIMIT, MAC, Setting, channel_key, own_address};
+use super::wire::Wire;
 use crate::packet;
 
 /// A [`Fate`] that can be made here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum End {
-    Sent { port: u16, is_low: bool, delay: Duration },
+    Sent { port: u16, is_low: bool, is_high: bool, delay: Duration },
     Other(Fate),
 }
 
 impl From<Fate> for End {
     fn from(fate: Fate) -> Self {
         match fate {
-            Fate::Send(exit) => {
-                Self::Sent { port: exit.port, is_low: exit.low_priority, delay: exit.delay() }
-            }
+            Fate::Send(exit) => Self::Sent {
+                port: exit.port,
+                is_low: exit.low_priority,
+                is_high: exit.is_high_priority(),
+                delay: exit.delay(),
+            },
             other => Self::Other(other),
         }
     }
@@ -66,8 +70,18 @@ pub(super) struct Reference {
     unaccountable: Option<Policer>,
     /// For each link.
     probation_until: Vec<Seconds>,
+    wire: Option<Wire>,
     pub(super) evidence: Vec<Observation>,
     pub(super) counts: Counts,
+}
+
+/// A frame that is to be given a role.
+pub(super) struct Received {
+    /// Its place among the links, and who is at its other end.
+    pub(super) link: (usize, Side),
+    pub(super) ethernet: Ethernet,
+    pub(super) ip: IpHeader,
+    pub(super) across: Option<NextHop>,
 }
 
 /// A packet, and how long it is held back.
@@ -78,8 +92,11 @@ struct Job {
     port: u16,
     now: Time,
     ethernet: Ethernet,
+    /// On a wire, where it leaves.
+    across: Option<NextHop>,
     header: Vec<u8>,
     packet: Vec<u8>,
+    keeps_trailer: bool,
     is_low: bool,
     delay: Duration,
     made: Vec<(End, Vec<u8>)>,
@@ -91,11 +108,11 @@ impl Job {
     }
 
     fn end(&self, hop: &NextHop) -> End {
-        End::Sent { port: hop.port(), is_low: self.is_low, delay: self.delay }
+        End::Sent { port: hop.port(), is_low: self.is_low, is_high: false, delay: self.delay }
     }
 }
 
-fn holds(prefixes: &[Prefix], address: IpAddr) -> bool {
+pub(super) fn holds(prefixes: &[Prefix], address: IpAddr) -> bool {
     prefixes.iter().any(|prefix| prefix.contains(Net::of(address)))
 }
 
@@ -116,6 +133,7 @@ impl Reference {
                 None
             },
             probation_until: vec![Seconds(0); setting.links.len()],
+            wire: setting.is_wire.then(|| Wire::new(setting)),
             evidence: Vec::new(),
             counts: Counts::default(),
         }
@@ -130,17 +148,28 @@ impl Reference {
         cut: usize,
         real: &[u8],
     ) -> Outcome {
-        let (link, ethernet, ip) = match self.receive(port, frame, cut) {
+        let received = match &mut self.wire {
+            Some(wire) => wire.receive(port, now, frame, cut),
+            None => self.receive(port, frame, cut).map_err(|fate| Outcome {
+                fate: fate.into(),
+                frame: None,
+                made: Vec::new(),
+            }),
+        };
+        let Received { link, ethernet, ip, across } = match received {
             Ok(received) => received,
-            Err(fate) => return Outcome { fate: fate.into(), frame: None, made: Vec::new() },
+            Err(outcome) => return outcome,
         };
         let (header, packet) = frame.split_at(ethernet.header_len);
-        let (header, packet) = (header.to_vec(), packet[..packet.len().min(ip.size())].to_vec());
-        let cut = ip.size() - packet.len();
+        let (packet, trailer) = packet.split_at(packet.len().min(ip.size()));
+        let (header, packet) = (header.to_vec(), packet.to_vec());
+        let missing = ip.size() - packet.len();
         let mut job = Job {
             port,
             now,
             ethernet,
+            across,
+            keeps_trailer: across.is_some(),
             header,
             packet,
             is_low: false,
@@ -154,26 +183,20 @@ impl Reference {
         // An error whose quote was unwrapped is shorter now.
         let size = job.ip().map_or(0, |ip| ip.size());
         job.packet.truncate(size);
-        let cut = cut.min(size - job.packet.len());
+        let (trailer, cut) = match job.keeps_trailer {
+            true => (trailer, cut),
+            false => (&[][..], missing.min(size - job.packet.len())),
+        };
         Outcome {
             fate,
-            frame: is_kept.then(|| ([job.header, job.packet].concat(), cut)),
+            frame: is_kept.then(|| ([&job.header, &job.packet, trailer].concat(), cut)),
             made: job.made,
         }
     }
 
-    fn receive(
-        &self,
-        port: u16,
-        frame: &[u8],
-        cut: usize,
-    ) -> Result<(usize, Ethernet, IpHeader), Fate> {
+    fn receive(&self, port: u16, frame: &[u8], cut: usize) -> Result<Received, Fate> {
         let ethernet = Ethernet::parse(frame)?;
-        let vlan = if port == MIXED_PORT { ethernet.vlan } else { Vlan::UNTAGGED };
-        let find = |sender| {
-            self.setting.links.iter().position(|it| (it.0, it.1, it.2) == (port, vlan, sender))
-        };
-        let link = find(Some(ethernet.source)).or(find(None)).ok_or(DropReason::UnknownLink)?;
+        let link = self.setting.link(port, &ethernet).ok_or(DropReason::UnknownLink)?;
         let version = match ethernet.carried {
             _ if ethernet.destination != MAC && !ethernet.destination.is_group() => {
                 Err(DropReason::OtherMac.into())
@@ -186,13 +209,14 @@ impl Reference {
             _ => Err(Fate::Host(HostReason::NotIp)),
         }?;
         let packet = &frame[ethernet.header_len..];
-        Ok((link, ethernet, IpHeader::parse_as(version, packet, packet.len() + cut)?))
+        let ip = IpHeader::parse_as(version, packet, packet.len() + cut)?;
+        Ok(Received { link: (link, self.setting.links[link].3), ethernet, ip, across: None })
     }
 
     fn take_role(
         &mut self,
         job: &mut Job,
-        link: usize,
+        (link, side): (usize, Side),
         ip: IpHeader,
         real: &[u8],
     ) -> Result<NextHop, Fate> {
@@ -200,7 +224,7 @@ impl Reference {
             Route::Host => Fate::Host(HostReason::ForRouter),
             _ => reason.into(),
         };
-        match (Scope::of(&ip), self.setting.links[link].3) {
+        match (if job.across.is_some() { Scope::Global } else { Scope::of(&ip) }, side) {
             (Scope::Multicast, _) => Err(Fate::Host(HostReason::Multicast)),
             (Scope::ToLinkLocal, _) => Err(Fate::Host(HostReason::LinkLocal)),
             (Scope::FromLinkLocal, _) => Err(unless_for_router(DropReason::Martian)),
@@ -224,6 +248,7 @@ impl Reference {
         let (hop, Setting { own, remote, outgoing, .. }) = (self.next_hop(job)?, self.setting);
         let is_covered = holds(own, ip.source())
             && holds(remote, ip.destination())
+            && outgoing.neighbour.map(Side::External) == Some(hop.side())
             && outgoing.validity.contains(job.now.second());
         let mut is_plain = false;
         if is_covered {
@@ -243,12 +268,17 @@ impl Reference {
             let is_split = is_too_big && ip.may_fragment();
             is_plain = !is_split && (is_too_big || probe::answer(&job.packet, &ip).is_some());
             let mut lowered = job.packet.clone();
-            ip.decrement_ttl(&mut lowered);
+            if job.across.is_none() {
+                ip.decrement_ttl(&mut lowered);
+            }
             let pieces = if is_split { pieces(&lowered, largest)? } else { vec![lowered] };
             match self.stamp_all(job, &pieces, is_plain) {
                 Ok(Some(stamped)) if is_split => {
                     job.made = Vec::from_iter(stamped.into_iter().map(|(delay, packet)| {
-                        (End::Sent { port: hop.port(), is_low: false, delay }, packet)
+                        (
+                            End::Sent { port: hop.port(), is_low: false, is_high: false, delay },
+                            packet,
+                        )
                     }));
                     return Err(Fate::Fragmented);
                 }
@@ -385,7 +415,7 @@ impl Reference {
             let stamp = QuotedStamp::read(&job.packet, &ip, &quoted, job.now.second());
             let size = icmp::unwrap_quote(&mut job.packet, &ip, &quoted)?;
             job.packet.truncate(size);
-            is_exempt = true;
+            (is_exempt, job.keeps_trailer) = (true, false);
             if !stamp.is_some_and(|stamp| stamp.is_for_host) {
                 return Err(DropReason::IcmpNotForHost.into());
             }
@@ -401,12 +431,11 @@ impl Reference {
         if self.settings.clamp_mss
             && holds(&self.setting.remote, ip.source())
             && outgoing.validity.contains(job.now.second())
-            && let Route::Via(back) = self.route(ip.source())
         {
             tcp::clamp_mss(
                 &mut job.packet,
                 &ip,
-                usize::from(back.mtu()) - header_len(ip.version(), outgoing.transits),
+                usize::from(CHANNEL_MTU) - header_len(ip.version(), outgoing.transits),
             );
         }
         let hop = self.next_hop(job)?;
@@ -486,12 +515,16 @@ impl Reference {
     }
 
     fn next_hop(&self, job: &mut Job) -> Result<NextHop, Fate> {
+        if let Some(hop) = job.across {
+            return Ok(hop);
+        }
         let ip = job.ip()?;
         match self.route(ip.destination()) {
             Route::Host => Err(Fate::Host(HostReason::ForRouter)),
             Route::Via(hop) if hop.side() == Side::Stranger => {
                 Err(DropReason::UnknownNeighbour.into())
             }
+            Route::Blackhole => Err(DropReason::Blackhole.into()),
             Route::Unreachable => Err(self.answer(job, Problem::NoRoute, DropReason::NoRoute)),
             _ if ip.ttl() <= 1 => {
                 Err(self.answer(job, Problem::TimeExceeded, DropReason::TtlExpired))
@@ -502,6 +535,9 @@ impl Reference {
     }
 
     fn send(&self, job: &mut Job, hop: NextHop) -> Result<NextHop, Fate> {
+        if job.across.is_some() {
+            return Ok(hop);
+        }
         let ip = job.ip()?;
         let is_too_big = ip.size() > hop.mtu().into();
         if is_too_big && (!ip.may_fragment() || ip.protocol() == PROTOCOL) {
@@ -524,12 +560,13 @@ impl Reference {
         let (ip, mut error) = (job.ip().expect("it has been checked"), [0; icmp::MAX_ERROR_LEN]);
         if icmp::may_answer(&job.packet, &ip, PROTOCOL)
             && !job.ethernet.source.is_group()
+            && !job.ethernet.destination.is_group()
             && self.route(ip.source()) != Route::Host
             && let Some(len) =
                 icmp::write_error(&mut error, problem, own_address(ip.version()), &job.packet, &ip)
         {
             job.made.push((
-                End::Sent { port: job.port, is_low: false, delay: Duration::ZERO },
+                End::Sent { port: job.port, is_low: false, is_high: false, delay: Duration::ZERO },
                 error[..len].to_vec(),
             ));
         }
@@ -552,7 +589,9 @@ fn pieces(packet: &[u8], mtu: usize) -> Result<Vec<Vec<u8>>, Fate> {
 }
 
 fn reframe(job: &mut Job, hop: NextHop, version: Version) -> NextHop {
-    job.header.resize(hop.framing().header_len(), 0);
-    hop.framing().write(&mut job.header, version);
+    if job.across.is_none() {
+        job.header.resize(hop.framing().header_len(), 0);
+        hop.framing().write(&mut job.header, version);
+    }
     hop
 }

@@ -8,7 +8,7 @@ use fair_forward::flat::{ChannelsBuilder, Fib, FlatTables, Suspect};
 use fair_forward::{Channel, Link, NextHop, Route, Side};
 use fair_policy::Terms;
 use fair_tb::{Bytes, Limit, Rate};
-use fair_wire::ethernet::{Framing, Mac, Vlan};
+use fair_wire::ethernet::{Ethernet, Framing, Mac, Vlan};
 use fair_wire::{Asn, Net, Prefix, Seconds, Shapes, Tag, Version};
 
 use crate::{DESTINATION, SOURCE, START, TERMS, World, packet, parsed};
@@ -29,6 +29,8 @@ pub const MAC: Mac = Mac([2, 0, 0, 0, 0, 1]);
 pub const OTHER_SENDER: Mac = Mac([2, 0, 0, 0, 0, 2]);
 
 pub(super) const LIMIT: Limit = Limit { rate: Rate(200_000), burst: Bytes(5000) };
+/// No report of a smaller MTU is believed, so none changes what a later packet gets.
+pub(super) const CHANNEL_MTU: u16 = 576;
 const NEIGHBOUR: Asn = Asn(64510);
 const BOTH: [Version; 2] = [Version::V4, Version::V6];
 
@@ -40,7 +42,8 @@ const BOTH: [Version; 2] = [Version::V4, Version::V6];
 /// | 2 | the router itself |
 /// | 3 | a suspect |
 /// | 4, 5, 6 | with no route, with no MAC address, and behind a stranger |
-/// | 7 and on | any other |
+/// | 10 | with a route that discards |
+/// | 7 to 9, 11 and on | any other |
 pub fn address(version: Version, network: u8) -> IpAddr {
     match (version, network) {
         (_, 0 | 1) => packet::hosts(version)[usize::from(network)],
@@ -56,7 +59,10 @@ pub fn channel_key() -> MacKey {
     MacKey::from_bytes([3; 16])
 }
 
+#[derive(Clone)]
 pub(super) struct Setting {
+    /// Whether the mixed port is the outside of a wire, and the internal port its inside.
+    pub(super) is_wire: bool,
     pub(super) links: Vec<(u16, Vlan, Option<Mac>, Side)>,
     /// The most specific last.
     pub(super) routes: Vec<(IpAddr, u8, Route)>,
@@ -86,17 +92,18 @@ static SETTING: LazyLock<Setting> = LazyLock::new(|| {
         let (net, host) = if version == Version::V4 { (24, 32) } else { (48, 128) };
         routes.extend([
             (address(version, 7), 0, via(3, 0, 190, Side::External(Asn(64511)))),
-            // No report of a smaller MTU is believed, so none changes what a later packet gets.
-            (address(version, 0), net, via(EXTERNAL_PORT, 0, 576, external)),
+            (address(version, 0), net, via(EXTERNAL_PORT, 0, CHANNEL_MTU, external)),
             (address(version, 1), net, via(MIXED_PORT, INTERNAL_VLAN, 500, Side::Internal)),
             (address(version, 2), host, Route::Host),
             (address(version, 4), net, Route::Unreachable),
+            (address(version, 10), net, Route::Blackhole),
             (address(version, 5), net, Route::Unresolved { link: 0, gateway: None }),
             (address(version, 6), net, via(3, 0, 1500, Side::Stranger)),
         ]);
     }
     let suspect = |version| Net::of(address(version, 3)).to_string().parse().expect("a network");
     Setting {
+        is_wire: false,
         links: vec![
             (MIXED_PORT, Vlan::UNTAGGED, None, external),
             (MIXED_PORT, Vlan::UNTAGGED, Some(OTHER_SENDER), Side::External(Asn(64509))),
@@ -117,24 +124,48 @@ static SETTING: LazyLock<Setting> = LazyLock::new(|| {
     }
 });
 
+static WIRE: LazyLock<Setting> = LazyLock::new(|| {
+    let mut wire = Setting { is_wire: true, routes: Vec::new(), ..SETTING.clone() };
+    wire.links.retain(|(port, .., side)| *port == MIXED_PORT && *side != Side::Internal);
+    wire
+});
+
+/// The addresses on a wire's links: the router's own, and a suspect's.
+pub(super) fn on_link() -> Vec<IpAddr> {
+    Vec::from_iter(BOTH.into_iter().flat_map(|version| [2, 3].map(|it| address(version, it))))
+}
+
 /// Where its ICMP errors come from.
 pub(super) fn own_address(version: Version) -> IpAddr {
     address(version, 2)
 }
 
 impl Setting {
-    pub(super) fn get() -> &'static Self {
-        &SETTING
+    pub(super) fn get(is_wire: bool) -> &'static Self {
+        if is_wire { &WIRE } else { &SETTING }
+    }
+
+    /// The place of the link that a frame arrives on.
+    pub(super) fn link(&self, port: u16, ethernet: &Ethernet) -> Option<usize> {
+        let vlan = if port == MIXED_PORT { ethernet.vlan } else { Vlan::UNTAGGED };
+        let find =
+            |sender| self.links.iter().position(|it| (it.0, it.1, it.2) == (port, vlan, sender));
+        find(Some(ethernet.source)).or(find(None))
     }
 
     pub(super) fn tables(&self) -> FlatTables {
         let mut tables = FlatTables::default();
         for (port, vlan, sender, side) in &self.links {
             let mut link = Link::new(*side, MAC);
+            (link.promiscuous, link.mtu) = (self.is_wire, CHANNEL_MTU);
             if let [IpAddr::V4(v4), IpAddr::V6(v6)] = BOTH.map(own_address) {
                 (link.ipv4, link.ipv6) = (Some(v4), Some(v6));
             }
             tables.links.add(*port, *vlan, *sender, link);
+        }
+        if self.is_wire {
+            let networks = on_link().into_iter().map(|it| it..=it).collect();
+            tables.set_wires([[INTERNAL_PORT, MIXED_PORT]], networks);
         }
         tables.routes.targets.extend(self.routes.iter().map(|(.., route)| *route));
         tables.routes.fib = Fib::new(

@@ -3,8 +3,14 @@
 use std::process::{Command, ExitCode};
 
 const OLDEST: &str = "22.11";
-const SOURCES: [&str; 5] =
-    ["shim/eal.c", "shim/fanout.c", "shim/linux.c", "shim/packet.c", "shim/port.c"];
+const SOURCES: [&str; 6] = [
+    "shim/eal.c",
+    "shim/events.c",
+    "shim/fanout.c",
+    "shim/linux.c",
+    "shim/packet.c",
+    "shim/port.c",
+];
 
 fn main() -> ExitCode {
     println!("cargo::rerun-if-changed=shim");

@@ -57,11 +57,12 @@ uint16_t fair_receive(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, ui
         segments += mbufs[i]->nb_segs;
     }
     size_t kept = received;
-    // A buffer holds the largest MTU, so a chain is a frame that no port could carry.
+    // Some NICs fill only part of a buffer, such as 8 kB, before they go on to the next. A buffer
+    // holds the largest MTU, so a chain that does not fit its first is one that no port carries.
     if (unlikely(segments != received)) {
         kept = 0;
         for (size_t i = 0; i < received; i++) {
-            if (mbufs[i]->nb_segs == 1) {
+            if (rte_pktmbuf_linearize(mbufs[i]) == 0) {
                 mbufs[kept++] = mbufs[i];
             } else {
                 rte_pktmbuf_free(mbufs[i]);

@@ -70,7 +70,18 @@ int fair_port_configure(uint16_t port, uint16_t rx_queues, uint16_t tx_queues, u
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
         conf.rx_adv_conf.rss_conf.rss_hf = hash;
     }
+    // A NIC may be unable to put a jumbo frame into one buffer, however large that is.
+    if (mtu + RTE_ETHER_HDR_LEN + RTE_ETHER_CRC_LEN > RTE_MBUF_DEFAULT_DATAROOM) {
+        conf.rxmode.offloads = device.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER;
+    }
+    conf.intr_conf.rmv = (*device.dev_flags & RTE_ETH_DEV_INTR_RMV) != 0;
     return rte_eth_dev_configure(port, rx_queues, tx_queues, &conf);
+}
+
+// Some drivers, such as mlx5, act only on this. Those that lack it go by the configuration.
+int fair_port_set_mtu(uint16_t port, uint16_t mtu) {
+    const int result = rte_eth_dev_set_mtu(port, mtu);
+    return result == -ENOTSUP ? 0 : result;
 }
 
 int fair_port_set_up_queues(uint16_t port, uint16_t rx_queues, uint16_t tx_queues,
@@ -78,9 +89,17 @@ int fair_port_set_up_queues(uint16_t port, uint16_t rx_queues, uint16_t tx_queue
     const unsigned socket = (unsigned)rte_eth_dev_socket_id(port);
     uint16_t rx_ring = descriptors;
     uint16_t tx_ring = descriptors;
-    int result = rte_eth_dev_adjust_nb_rx_tx_desc(port, &rx_ring, &tx_ring);
+    struct rte_eth_dev_info device;
+    int result = rte_eth_dev_info_get(port, &device);
+    if (result != 0) {
+        return result;
+    }
+    // Otherwise a full queue holds up the NIC's own buffer, and with it all other queues.
+    struct rte_eth_rxconf rx_conf = device.default_rxconf;
+    rx_conf.rx_drop_en |= rx_queues > 1;
+    result = rte_eth_dev_adjust_nb_rx_tx_desc(port, &rx_ring, &tx_ring);
     for (uint16_t queue = 0; result == 0 && queue < rx_queues; queue++) {
-        result = rte_eth_rx_queue_setup(port, queue, rx_ring, socket, NULL, pool);
+        result = rte_eth_rx_queue_setup(port, queue, rx_ring, socket, &rx_conf, pool);
     }
     for (uint16_t queue = 0; result == 0 && queue < tx_queues; queue++) {
         result = rte_eth_tx_queue_setup(port, queue, tx_ring, socket, NULL);
@@ -102,24 +121,56 @@ int fair_port_receive_all(uint16_t port, bool unicast_too) {
     return unicast_too ? rte_eth_promiscuous_enable(port) : rte_eth_allmulticast_enable(port);
 }
 
-void fair_port_stats(uint16_t port, struct fair_port_stats *stats) {
-    struct rte_eth_stats counted;
-    struct rte_eth_link link;
-    *stats = (struct fair_port_stats){0};
-    if (rte_eth_stats_get(port, &counted) == 0) {
-        stats->received_bytes = counted.ibytes;
-        stats->sent_bytes = counted.obytes;
-        stats->missed = counted.imissed;
-        stats->no_buffer = counted.rx_nombuf;
-        stats->receive_errors = counted.ierrors;
-        stats->send_errors = counted.oerrors;
-    }
-    stats->link_up =
-        rte_eth_link_get_nowait(port, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
+bool fair_port_touches_tags(uint16_t port) {
+    const int on = rte_eth_dev_get_vlan_offload(port);
+    return on > 0 && (on & (RTE_ETH_VLAN_STRIP_OFFLOAD | RTE_ETH_VLAN_FILTER_OFFLOAD |
+                            RTE_ETH_QINQ_STRIP_OFFLOAD)) != 0;
 }
 
-void fair_port_close(uint16_t port) {
-    if (rte_eth_dev_stop(port) == 0) {
-        rte_eth_dev_close(port);
+// With the link interrupt off, as it is here, this asks the NIC and not a copy that may be stale.
+bool fair_port_has_link(uint16_t port) {
+    struct rte_eth_link link;
+    return rte_eth_link_get_nowait(port, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
+}
+
+int fair_port_set_link(uint16_t port, bool is_up) {
+    return is_up ? rte_eth_dev_set_link_up(port) : rte_eth_dev_set_link_down(port);
+}
+
+int fair_port_stats(uint16_t port, struct fair_port_stats *stats) {
+    struct rte_eth_stats counted;
+    const int result = rte_eth_stats_get(port, &counted);
+    if (result == 0) {
+        *stats = (struct fair_port_stats){
+            .received_bytes = counted.ibytes,
+            .sent_bytes = counted.obytes,
+            .missed = counted.imissed,
+            .no_buffer = counted.rx_nombuf,
+            .receive_errors = counted.ierrors,
+            .send_errors = counted.oerrors,
+        };
     }
+    return result;
+}
+
+// A driver with no reset of its own, such as igb's for virtual functions, does one when it starts.
+int fair_port_reset(uint16_t port) {
+    const int result = rte_eth_dev_reset(port);
+    return result == -ENOTSUP ? rte_eth_dev_stop(port) : result;
+}
+
+int fair_port_close(uint16_t port) {
+    const int result = rte_eth_dev_stop(port);
+    return result == 0 ? rte_eth_dev_close(port) : result;
+}
+
+int fair_port_release(uint16_t port) {
+    struct rte_eth_dev_info device;
+    int result = rte_eth_dev_info_get(port, &device);
+    if (result != 0 || (result = fair_port_close(port)) != 0) {
+        return result;
+    }
+    // Removing a device would close its other ports under the cores that poll them.
+    const bool is_last = rte_eth_find_next_of(0, device.device) == RTE_MAX_ETHPORTS;
+    return is_last ? rte_dev_remove(device.device) : 0;
 }

@@ -41,7 +41,13 @@ struct fair_port_stats {
     uint64_t no_buffer;
     uint64_t receive_errors;
     uint64_t send_errors;
-    bool link_up;
+};
+
+// Bits of fair_port_events().
+enum fair_event {
+    FAIR_EVENT_RESET = 1,
+    FAIR_EVENT_RECOVERING = 2,
+    FAIR_EVENT_REMOVED = 4,
 };
 
 // Bits of fair_offloads().
@@ -79,17 +85,33 @@ uint16_t fair_send(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint1
 uint16_t fair_port_ids(uint16_t *ids, uint16_t room);
 int fair_port_info(uint16_t port, struct fair_port_info *info);
 int fair_port_configure(uint16_t port, uint16_t rx_queues, uint16_t tx_queues, uint16_t mtu);
+int fair_port_set_mtu(uint16_t port, uint16_t mtu);
 int fair_port_set_up_queues(uint16_t port, uint16_t rx_queues, uint16_t tx_queues,
                             uint16_t descriptors, struct rte_mempool *pool);
 int fair_port_start(uint16_t port);
 int fair_port_set_mac(uint16_t port, const uint8_t *mac);
 int fair_port_receive_all(uint16_t port, bool unicast_too);
-void fair_port_stats(uint16_t port, struct fair_port_stats *stats);
-void fair_port_close(uint16_t port);
+bool fair_port_touches_tags(uint16_t port);
+bool fair_port_has_link(uint16_t port);
+int fair_port_set_link(uint16_t port, bool is_up);
+int fair_port_stats(uint16_t port, struct fair_port_stats *stats);
+int fair_port_reset(uint16_t port);
+int fair_port_close(uint16_t port);
+int fair_port_release(uint16_t port);
+
+// events.c
+int fair_port_listen(uint16_t port);
+unsigned fair_port_events(uint16_t port);
+void fair_port_forget_reset(uint16_t port);
 
 // linux.c
 int fair_tap_open(const char *name);
 int fair_offloads(const char *interface);
+int fair_interface_index(const char *interface);
+int fair_interface_mtu(uint32_t index);
+bool fair_interface_has_carrier(uint32_t index);
+int fair_interface_set_up(uint32_t index, bool is_up);
+void fair_interface_clear_errors(uint32_t index);
 bool fair_clock_is_synchronised(void);
 
 #endif

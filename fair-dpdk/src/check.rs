@@ -73,5 +73,6 @@ fn hardware(options: &Options, config: &Config, report: &mut Report) -> Result<(
         report
             .line("ok", format!("port `{name}` is {device}, {mac}, polled by lcores {pollers:?}"));
     }
+    report.findings(ports.findings);
     Ok(())
 }

@@ -5,6 +5,7 @@
 //! | `dpdk` | the safe binding to the C shim |
 //! | `setup` | from the configuration and the hardware to running ports |
 //! | `worker` | the loop of each forwarding core |
+//! | `supervise` | the thread that follows links, resets and removal |
 //! | `run`, `check` | the two things that the command does |
 //!
 //! All that needs no DPDK is in `fair-host`.
@@ -15,6 +16,7 @@ mod log;
 mod options;
 mod run;
 mod setup;
+mod supervise;
 mod worker;
 
 use std::io::Write;

@@ -22,6 +22,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use crate::Options;
 use crate::dpdk::{Eal, Port, linux};
 use crate::setup::{self, Layout, Ports, diagnose};
+use crate::supervise::supervise;
 use crate::worker::{Worker, WorkerParts};
 
 /// The longest that a lease can ask for, unless the clock has stepped back.
@@ -45,15 +46,16 @@ pub(crate) fn run(options: &Options) -> Result<()> {
 
     let (eal, layout) = setup::start(&options.eal, &config)?;
     let (requests, _socket) = monitor::listen(dir, &config)?;
-    let (ports, core_queues) = Ports::start(&eal, &config, &layout)?;
+    let (mut ports, core_queues) = Ports::start(&eal, &config, &layout)?;
     let taps = Taps::open(&config, &ports.macs, linux::open_tap)?;
-    let mut control = Control::new(loader, ports.macs, clock.clone())?;
+    let mut control = Control::new(loader, ports.macs.clone(), clock.clone())?;
     let folder = dir.join(fair_evidence::FOLDER);
     let (recorder, producers) = Recorder::start(&folder, core_queues.len(), Recorder::QUEUE)?;
 
     let shared = Shared::new(control.snapshot(), core_queues.len(), stop);
     log_findings(&shared.snapshot());
-    let findings = diagnose::ports(&config, &layout).into_iter().chain(diagnose::clock());
+    let findings = diagnose::ports(&config, &layout).into_iter();
+    let findings = findings.chain(ports.findings.drain(..)).chain(diagnose::clock());
     for warning in findings.map(|it| it.text).chain(lease.warnings(clock.now().unix.second())) {
         tracing::warn!("{warning}");
     }
@@ -102,6 +104,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         named("probing").spawn_scoped(scope, || probing.run(&shared, &problems))?;
         named("lease").spawn_scoped(scope, || keep_lease(&mut lease, &shared))?;
         named("monitor").spawn_scoped(scope, || monitor.answer(requests))?;
+        named("ports").spawn_scoped(scope, || supervise(&config, &ports, &taps, &shared))?;
         let (cores, ports, dpdk) = (jobs.len(), config.ports.len(), Eal::version());
         tracing::info!(asn = asn.0, cores, ports, dpdk, "forwarding");
         Ok(eal.run(jobs)?)
@@ -145,7 +148,7 @@ fn describe_hardware(eal: &Eal, ports: &[Arc<Port>], status: &mut Status) {
     status.buffers_in_use = eal.buffers_in_use().into();
     for (port, running) in status.ports.iter_mut().zip(ports) {
         let stats = running.stats();
-        (port.up, port.missed) = (stats.link_up, stats.missed + stats.no_buffer);
+        (port.up, port.missed) = (running.is_up(), stats.missed + stats.no_buffer);
         (port.received_bytes, port.sent_bytes) = (stats.received_bytes, stats.sent_bytes);
         (port.receive_errors, port.send_errors) = (stats.receive_errors, stats.send_errors);
     }

@@ -1,6 +1,6 @@
 //! The declarations of `shim/shim.h`.
 
-use std::ffi::{c_char, c_int, c_void};
+use std::ffi::{c_char, c_int, c_uint, c_void};
 use std::ptr::NonNull;
 
 #[repr(C)]
@@ -57,8 +57,11 @@ pub(crate) struct PortStats {
     pub(crate) no_buffer: u64,
     pub(crate) receive_errors: u64,
     pub(crate) send_errors: u64,
-    pub(crate) link_up: bool,
 }
+
+pub(super) const EVENT_RESET: c_uint = 1;
+pub(super) const EVENT_RECOVERING: c_uint = 2;
+pub(super) const EVENT_REMOVED: c_uint = 4;
 
 pub(super) type Log = unsafe extern "C" fn(level: c_int, text: *const u8, len: usize);
 pub(super) type Run = unsafe extern "C" fn(argument: *mut c_void) -> c_int;
@@ -92,6 +95,7 @@ unsafe extern "C" {
     pub(super) fn fair_port_info(port: u16, info: *mut PortInfo) -> c_int;
     pub(super) fn fair_port_configure(port: u16, rx_queues: u16, tx_queues: u16, mtu: u16)
     -> c_int;
+    pub(super) fn fair_port_set_mtu(port: u16, mtu: u16) -> c_int;
     pub(super) fn fair_port_set_up_queues(
         port: u16,
         rx_queues: u16,
@@ -102,10 +106,24 @@ unsafe extern "C" {
     pub(super) fn fair_port_start(port: u16) -> c_int;
     pub(super) fn fair_port_set_mac(port: u16, mac: *const u8) -> c_int;
     pub(super) fn fair_port_receive_all(port: u16, unicast_too: bool) -> c_int;
-    pub(super) fn fair_port_stats(port: u16, stats: *mut PortStats);
-    pub(super) fn fair_port_close(port: u16);
+    pub(super) fn fair_port_touches_tags(port: u16) -> bool;
+    pub(super) fn fair_port_has_link(port: u16) -> bool;
+    pub(super) fn fair_port_set_link(port: u16, is_up: bool) -> c_int;
+    pub(super) fn fair_port_stats(port: u16, stats: *mut PortStats) -> c_int;
+    pub(super) fn fair_port_reset(port: u16) -> c_int;
+    pub(super) fn fair_port_close(port: u16) -> c_int;
+    pub(super) fn fair_port_release(port: u16) -> c_int;
+
+    pub(super) fn fair_port_listen(port: u16) -> c_int;
+    pub(super) fn fair_port_events(port: u16) -> c_uint;
+    pub(super) fn fair_port_forget_reset(port: u16);
 
     pub(super) fn fair_tap_open(name: *const c_char) -> c_int;
     pub(super) fn fair_offloads(interface: *const c_char) -> c_int;
+    pub(super) fn fair_interface_index(interface: *const c_char) -> c_int;
+    pub(super) safe fn fair_interface_mtu(index: u32) -> c_int;
+    pub(super) safe fn fair_interface_has_carrier(index: u32) -> bool;
+    pub(super) safe fn fair_interface_set_up(index: u32, is_up: bool) -> c_int;
+    pub(super) safe fn fair_interface_clear_errors(index: u32);
     pub(super) safe fn fair_clock_is_synchronised() -> bool;
 }

@@ -2,17 +2,23 @@
 
 #![allow(unsafe_code)]
 
+mod device;
+mod driver;
 mod eal;
 mod ffi;
+mod gate;
 mod heap;
 pub(crate) mod linux;
 mod packet;
 mod port;
+mod queue;
 
+pub(crate) use device::Device;
 pub(crate) use eal::Eal;
 pub(crate) use ffi::{Lcore, Packet};
 pub(crate) use packet::{BURST, Packets, Pool};
-pub(crate) use port::{Device, Port, PortSettings, RxQueue, TxQueue};
+pub(crate) use port::{Condition, Port, PortSettings};
+pub(crate) use queue::{RxQueue, TxQueue};
 
 use std::ffi::{CStr, c_int};
 use std::io;

@@ -1,14 +1,15 @@
 //! What is wrong with this machine, and how to fix it.
 
+use std::io;
 use std::path::Path;
-use std::{fs, io};
 
 use fair_host::diagnose::{Finding, interface};
 use fair_host::kernel::Interface;
 use fair_router::{Config, Port};
 
-use super::Layout;
-use crate::dpdk::{Device, Eal, linux};
+use super::layout::TWO_TAGS;
+use super::{Layout, access};
+use crate::dpdk::{self, Device, Eal, linux};
 
 const HUGE_PAGES: &str = "there are not enough huge pages: reserve and mount them with \
     `dpdk-hugepages.py --setup 2G`, or try it out with `--no-huge -m 1024`";
@@ -23,7 +24,9 @@ pub(super) fn eal(error: &io::Error, errors: &[String]) -> String {
         errors.iter().any(|line| words.iter().any(|word| line.to_lowercase().contains(word)))
     };
     let first = errors.first().map_or(error.to_string(), |line| line.replace("EAL: ", ""));
-    if said(&["cannot create lock"]) {
+    if let Some(fix) = access::vfio(errors) {
+        fix.into()
+    } else if said(&["cannot create lock"]) {
         "another DPDK process is running: give this one a --file-prefix of its own".into()
     } else if said(&["hugepage", "cannot init memory", "not enough memory"]) {
         HUGE_PAGES.into()
@@ -37,37 +40,22 @@ pub(super) fn eal(error: &io::Error, errors: &[String]) -> String {
 /// Why DPDK has no such port, where it has those `found`.
 pub(super) fn no_port(port: &Port, found: &[String]) -> String {
     let found = if found.is_empty() { "none".into() } else { format!("only {}", found.join(", ")) };
-    let fix = match Eal::take_errors().first() {
-        Some(said) if said.contains("mmap failed") => {
+    let (errors, sys) = (Eal::take_errors(), Path::new("/sys"));
+    let fix = match (access::vfio(&errors), &port.pci, errors.first()) {
+        (Some(fix), ..) => fix.into(),
+        (_, Some(address), _) => {
+            let said = errors.iter().find(|line| line.contains(address));
+            let fix = access::missing_nic(sys, address);
+            said.map_or(fix.clone(), |said| format!("{said}: {fix}"))
+        }
+        (_, _, Some(said)) if said.contains("mmap failed") => {
             format!("{said}: raise `ulimit -l`, or lower framecnt= in its --vdev")
         }
-        Some(said) => format!("{said}: {CHECK_DEVICES}"),
-        None => {
-            let unbound = unbound_nics(Path::new("/sys/bus/pci/devices")).join(", ");
-            let unbound = if unbound.is_empty() { "none" } else { &unbound };
-            format!(
-                "add a --vdev, or bind a NIC that the kernel does not need with `dpdk-devbind.py \
-                 --bind vfio-pci ADDRESS` (not bound: {unbound})"
-            )
-        }
+        (_, _, Some(said)) => format!("{said}: {CHECK_DEVICES}"),
+        (_, _, None) => access::more_ports(sys),
     };
-    format!("port `{}` needs DPDK port {}, but DPDK found {found}: {fix}", port.name, port.id)
-}
-
-/// The PCI addresses of Ethernet devices that DPDK cannot drive as they are.
-fn unbound_nics(devices: &Path) -> Vec<String> {
-    const ETHERNET: &str = "0x0200";
-    let is_unbound = |device: &Path| {
-        let driver = fs::read_link(device.join("driver")).unwrap_or_default();
-        fs::read_to_string(device.join("class")).is_ok_and(|class| class.starts_with(ETHERNET))
-            && !["vfio-pci", "igb_uio", "uio_pci_generic"].iter().any(|it| driver.ends_with(it))
-    };
-    let all = fs::read_dir(devices).into_iter().flatten().flatten();
-    let unbound = all.filter(|device| is_unbound(&device.path()));
-    let mut names: Vec<String> =
-        unbound.map(|it| it.file_name().to_string_lossy().into()).collect();
-    names.sort();
-    names
+    let wanted = port.pci.clone().unwrap_or(format!("DPDK port {}", port.id));
+    format!("port `{}` needs {wanted}, but DPDK found {found}: {fix}", port.name)
 }
 
 pub(super) fn more_queues(device: &Device) -> &'static str {
@@ -97,6 +85,7 @@ pub(crate) fn ports(config: &Config, layout: &Layout) -> Vec<Finding> {
         if usize::from(plan.settings.tx_queues) < cores {
             let (queues, fix) = (plan.settings.tx_queues, more_queues(&plan.device));
             let shortage = format!("too few queues, {queues} for {cores} cores, which take turns");
+            let fix = if port.queues == Some(queues) { "raise `queues`" } else { fix };
             find(false, format!("{shortage}: {fix}, or name fewer cores in -l"));
         }
         let Device { driver, arguments, .. } = &plan.device;
@@ -106,7 +95,7 @@ pub(crate) fn ports(config: &Config, layout: &Layout) -> Vec<Finding> {
             find(true, format!("the driver cuts frames short: {fix}"));
         }
         // Other drivers that share an interface with the kernel get their frames before it does.
-        if matches!(&**driver, "net_af_packet" | "net_af_xdp" | "net_pcap")
+        if plan.device.is_socket()
             && let Some(own) = interfaces.iter().find(|it| Some(it.index) == plan.device.interface)
         {
             let offloads = |name: &str| linux::offloads(name).unwrap_or_default();
@@ -118,26 +107,14 @@ pub(crate) fn ports(config: &Config, layout: &Layout) -> Vec<Finding> {
     findings
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_ethernet_devices_without_a_dpdk_driver_are_unbound() {
-        let sys = tempfile::tempdir().unwrap();
-        for (address, class, driver) in [
-            ("0000:03:00.0", "0x020000\n", Some("ixgbe")),
-            ("0000:03:00.1", "0x020000\n", Some("vfio-pci")),
-            ("0000:04:00.0", "0x020000\n", None),
-            ("0000:05:00.0", "0x010802\n", Some("nvme")),
-        ] {
-            let device = sys.path().join(address);
-            fs::create_dir(&device).unwrap();
-            fs::write(device.join("class"), class).unwrap();
-            if let Some(driver) = driver {
-                std::os::unix::fs::symlink(format!("../{driver}"), device.join("driver")).unwrap();
-            }
+/// Whether a port that has started is too small for full-size frames under two tags.
+pub(super) fn two_tags(port: &Port, running: &dpdk::Port) -> Option<String> {
+    let (device, needed) = (&running.device, u32::from(port.mtu) + u32::from(TWO_TAGS));
+    let (mtu, fix) = match device.interface.filter(|_| device.is_socket()) {
+        Some(interface) => {
+            (linux::mtu(interface).ok()?, format!("give its interface an MTU of {needed}"))
         }
-        assert_eq!(unbound_nics(sys.path()), ["0000:03:00.0", "0000:04:00.0"]);
-    }
+        None => (running.settings.mtu.into(), format!("lower `mtu` by {TWO_TAGS}")),
+    };
+    (mtu < needed).then(|| format!("full-size frames under two tags may be lost: {fix}"))
 }

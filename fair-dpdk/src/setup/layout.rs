@@ -2,14 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use fair_router::{Config, CoreAssignment};
 
 use super::diagnose;
 use crate::dpdk::{Device, Lcore, PortSettings};
 
-/// Drivers whose queues are filled whether or not they are polled.
-const FIXED_QUEUES: [&str; 3] = ["net_pcap", "net_af_packet", "net_af_xdp"];
+pub(super) const TWO_TAGS: u16 = 8;
+/// A wire passes frames as they are. This leaves room for two tags and six MPLS labels.
+const WIRE_ROOM: u16 = TWO_TAGS + 24;
 
 /// The plan for a router's ports, in the order of its configuration, and for its cores.
 #[derive(Debug)]
@@ -27,13 +28,11 @@ pub(crate) struct PortLayout {
 }
 
 impl Layout {
-    pub(super) fn plan(config: &Config, mut found: Vec<Device>, lcores: &[Lcore]) -> Result<Self> {
-        let names: Vec<_> = found.iter().map(|it| format!("{} ({})", it.id, it.name)).collect();
+    pub(super) fn plan(config: &Config, found: &[Device], lcores: &[Lcore]) -> Result<Self> {
         let mut load = vec![0; lcores.len()];
         let mut ports = Vec::new();
         for port in &config.ports {
-            let at = found.iter().position(|device| device.id == port.id);
-            let device = found.remove(at.ok_or_else(|| anyhow!(diagnose::no_port(port, &names)))?);
+            let device = device(config, port, found)?;
             let settings = settings(config, port, &device, lcores)?;
             let pollers = spread(settings.rx_queues, &near(&device, lcores), &mut load);
             ports.push(PortLayout { device, settings, pollers });
@@ -58,6 +57,23 @@ impl Layout {
     }
 }
 
+fn device(config: &Config, port: &fair_router::Port, found: &[Device]) -> Result<Device> {
+    let is_meant = |port: &fair_router::Port, device: &Device| match &port.pci {
+        Some(address) => device.name == *address,
+        None => device.id == port.id,
+    };
+    let device = found.iter().find(|device| is_meant(port, device)).ok_or_else(|| {
+        let names: Vec<_> = found.iter().map(|it| format!("{} ({})", it.id, it.name)).collect();
+        anyhow!(diagnose::no_port(port, &names))
+    })?;
+    let mut others = config.ports.iter().filter(|other| other.name != port.name);
+    if let Some(other) = others.find(|other| is_meant(other, device)) {
+        let (first, second, device) = (&port.name, &other.name, &device.name);
+        bail!("ports `{first}` and `{second}` are both {device}: give each its `pci` or `id`");
+    }
+    Ok(device.clone())
+}
+
 fn settings(
     config: &Config,
     port: &fair_router::Port,
@@ -67,8 +83,11 @@ fn settings(
     let (name, most) = (&port.name, device.max_rx_queues);
     let rx_queues = match port.queues {
         Some(queues) => queues,
-        None if FIXED_QUEUES.contains(&&*device.driver) => most,
-        None if device.has_rss => most.min(near(device, lcores).len() as u16),
+        // These queues are filled whether or not they are polled.
+        None if device.is_socket() => most,
+        None if device.has_rss || device.pairs_queues() => {
+            device.usable_rx_queues(near(device, lcores).len() as u16)
+        }
         None => most.min(1),
     };
     ensure!(
@@ -85,7 +104,11 @@ fn settings(
     let mtu =
         if device.driver == "net_af_packet" { port.mtu.min(device.max_mtu) } else { port.mtu };
     ensure!(mtu <= device.max_mtu, "port `{name}` takes an `mtu` of at most {}", device.max_mtu);
-    let tx_queues = device.max_tx_queues.min(lcores.len() as u16);
+    // Drivers differ in how many tags they allow on top of the MTU, and some allow none.
+    let room = if config.wires.is_empty() { TWO_TAGS } else { WIRE_ROOM };
+    let mtu = mtu.saturating_add(room).min(device.max_mtu);
+    let tx_queues = if device.pairs_queues() { rx_queues } else { lcores.len() as u16 };
+    let tx_queues = tx_queues.min(device.max_tx_queues);
     Ok(PortSettings { rx_queues, tx_queues, descriptors: config.machine.descriptors, mtu })
 }
 
@@ -107,10 +130,12 @@ fn spread(queues: u16, cores: &[usize], load: &mut [usize]) -> Vec<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::setup::tests::config;
 
     fn nic(id: u16, socket: i32, queues: u16) -> Device {
         Device {
             id,
+            name: format!("0000:03:00.{id}"),
             socket,
             max_rx_queues: queues,
             max_tx_queues: queues,
@@ -122,15 +147,9 @@ mod tests {
 
     /// Port 0 is internal, port 1 external.
     fn plan(inward: &str, devices: [Device; 2], sockets: &[i32]) -> Result<Layout> {
-        let text = format!(
-            "version = 1\n[[port]]\nname = 'in'\n{inward}\n[[port]]\nname = 'out'\n\
-             [[link]]\nport = 'in'\n[[link]]\nport = 'out'\nneighbour = 1\n"
-        );
-        let dir = tempfile::tempdir()?;
-        std::fs::write(dir.path().join(fair_router::FILE), text)?;
         let lcores: Vec<_> =
             sockets.iter().map(|&socket| Lcore { socket, ..Lcore::default() }).collect();
-        Layout::plan(&Config::load(dir.path())?, devices.into(), &lcores)
+        Layout::plan(&config(inward, ""), &devices, &lcores)
     }
 
     fn senders(layout: &Layout) -> Vec<Option<(u32, u32)>> {
@@ -151,6 +170,39 @@ mod tests {
         let layout = plan("queues = 1", [nic(0, -1, 8), nic(1, -1, 1)], &[0, 0]).unwrap();
         assert_eq!([&layout.ports[0].pollers, &layout.ports[1].pollers], [&[0], &[1]]);
         assert_eq!(senders(&layout), [Some((0, 1)), None]);
+    }
+
+    #[test]
+    fn a_port_is_found_by_its_address_whatever_dpdk_numbers_it() {
+        let named = config("pci = '03:00.2'", "pci = '03:00.0'");
+        let found = [0, 1, 2].map(|id| nic(id, 0, 1));
+        let layout = Layout::plan(&named, &found, &[Lcore::default()]).unwrap();
+        assert_eq!([layout.ports[0].device.id, layout.ports[1].device.id], [2, 0]);
+        let twice = plan("pci = '03:00.1'", [nic(0, 0, 1), nic(1, 0, 1)], &[0]).unwrap_err();
+        assert!(twice.to_string().contains("`in` and `out` are both 0000:03:00.1"));
+    }
+
+    #[test]
+    fn each_driver_gets_numbers_of_queues_that_it_can_serve() {
+        for (driver, has_rss, inward, expected) in [
+            ("net_virtio", false, "", (3, 3)),
+            ("net_virtio", true, "queues = 1", (1, 1)),
+            ("net_e1000_em", false, "", (1, 3)),
+            ("net_ixgbe", true, "queues = 1", (1, 3)),
+            ("net_vmxnet3", true, "", (2, 3)),
+        ] {
+            let device = Device { driver: driver.into(), has_rss, ..nic(0, 0, 8) };
+            let settings = plan(inward, [device, nic(1, 0, 8)], &[0; 3]).unwrap().ports[0].settings;
+            assert_eq!((settings.rx_queues, settings.tx_queues), expected, "{driver} {inward}");
+        }
+    }
+
+    #[test]
+    fn a_nic_is_told_an_mtu_with_as_much_room_for_tags_as_it_has() {
+        for (inward, expected) in [("", 1508), ("mtu = 8996", 9000), ("mtu = 9000", 9000)] {
+            let layout = plan(inward, [nic(0, 0, 1), nic(1, 0, 1)], &[0]).unwrap();
+            assert_eq!(layout.ports[0].settings.mtu, expected);
+        }
     }
 
     #[test]

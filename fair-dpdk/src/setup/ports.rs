@@ -3,16 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use fair_host::diagnose::Finding;
 use fair_router::Config;
 use fair_tb::Rate;
 use fair_wire::ethernet::Mac;
 
-use super::Layout;
-use crate::dpdk::{BURST, Device, Eal, Pool, Port, RxQueue, TxQueue};
+use super::layout::PortLayout;
+use super::{Filter, Layout, access, diagnose};
+use crate::dpdk::{BURST, Eal, Pool, Port, PortSettings, RxQueue, TxQueue};
 use crate::worker::{MOST_MADE, Transmitter};
 
-/// Ethernet with two tags and its checksum, and what `af_packet` puts before a frame.
+/// Ethernet with its tags, labels and checksum, and what `af_packet` puts before a frame.
 const FRAMING: u32 = 128;
 /// DPDK's own bytes for each buffer, headroom included.
 const BUFFER_OVERHEAD: usize = 384;
@@ -21,9 +23,15 @@ const SMALL_PAGE: usize = 4096;
 const POOL_CACHE: usize = 512;
 
 /// The running ports, in the order of the configuration.
+#[derive(Default)]
 pub(crate) struct Ports {
     pub(crate) running: Vec<Arc<Port>>,
     pub(crate) macs: Vec<Mac>,
+    pub(crate) filters: Vec<Filter>,
+    /// Whether each is in a wire and can set its link down.
+    pub(crate) can_hold: Vec<bool>,
+    /// What starting them brought to light.
+    pub(crate) findings: Vec<Finding>,
 }
 
 /// One core's part of the ports.
@@ -48,15 +56,10 @@ impl Ports {
             let pool = pool_on(lcore.socket)?.clone();
             cores.push(CoreQueues { inputs: Vec::new(), outputs: Vec::new(), pool });
         }
-        let mut ports = Self { running: Vec::new(), macs: Vec::new() };
+        let mut ports = Self::default();
         for ((port, plan), at) in config.ports.iter().zip(&layout.ports).zip(0..) {
-            let started = plan.device.start(plan.settings, pool_on(plan.device.socket)?);
-            let (running, rx, tx) = started.map_err(|error| {
-                let said = Eal::take_errors().pop().unwrap_or(error.to_string());
-                anyhow!("port `{}` ({}) did not start: {said}", port.name, plan.device.name)
-            })?;
-            ports.macs.push(filter(&running, port, &plan.device));
-            ports.running.push(running);
+            let (running, rx, tx) = start(port, plan, pool_on(plan.device.socket)?)?;
+            ports.add(config, port, running)?;
             for (queue, &core) in rx.into_iter().zip(&plan.pollers) {
                 cores[core].inputs.push((at, queue));
             }
@@ -66,24 +69,78 @@ impl Ports {
         }
         Ok((ports, cores))
     }
+
+    /// Sets a port that has started up for its job.
+    fn add(&mut self, config: &Config, port: &fair_router::Port, running: Arc<Port>) -> Result<()> {
+        let (name, device, place) = (&port.name, &running.device, self.running.len() as u16);
+        let mut warn = |text: String| {
+            self.findings.push(Finding { is_error: false, text: format!("port `{name}`: {text}") });
+        };
+        let (mac, is_wire) = (port.mac.unwrap_or(device.mac), config.other_end(place).is_some());
+        let filter = match (is_wire, port.promiscuous) {
+            (true, _) => Filter::Wire,
+            (false, true) => Filter::Promiscuous(mac),
+            (false, false) => Filter::Own(mac),
+        };
+        match filter.apply(&running) {
+            Err(error) if is_wire => bail!(
+                "port `{name}` is in a wire, and cannot be made promiscuous ({error}): use a whole \
+                 NIC, or have a virtual function trusted with `ip link set PARENT vf N trust on`"
+            ),
+            Err(error) => {
+                warn(format!("it cannot be made promiscuous ({error}), and may miss frames"))
+            }
+            Ok(()) => {}
+        }
+        ensure!(
+            !is_wire || !running.touches_tags(),
+            "port `{name}` is in a wire, and {} always strips or filters VLAN tags: use another NIC",
+            device.driver
+        );
+        // Only trying shows whether a driver can.
+        let can_hold = is_wire
+            && running.set_link(true).inspect_err(|error| {
+                if !device.reads_files() {
+                    warn(format!(
+                        "{} cannot set its link down ({error}), so the router there will not see \
+                         the wire's other link fail: use BFD",
+                        device.driver
+                    ));
+                }
+            }).is_ok();
+        let mut links = config.links.iter().filter(|link| link.port == place);
+        if is_wire || links.any(|link| link.vlan.inner != 0) {
+            diagnose::two_tags(port, &running).into_iter().for_each(warn);
+        }
+        self.macs.push(mac);
+        self.filters.push(filter);
+        self.can_hold.push(can_hold);
+        self.running.push(running);
+        Ok(())
+    }
 }
 
-/// Makes the port take the frames that the router needs, and gives its MAC address.
-fn filter(running: &Port, port: &fair_router::Port, device: &Device) -> Mac {
-    let mac = port.mac.unwrap_or(device.mac);
-    // Where the kernel drives the hardware, it would answer for the address too.
-    let has_mac = mac == device.mac || (device.interface.is_none() && running.set_mac(mac).is_ok());
-    let is_enough = has_mac && !port.promiscuous;
-    // Neighbour discovery and routing protocols need multicast.
-    if is_enough && (port.tap.is_none() || running.receive_all(false).is_ok()) {
-        return mac;
-    }
-    if let Err(error) = running.receive_all(true)
-        && !device.reads_files()
-    {
-        tracing::warn!(port = port.name, %error, "cannot be made promiscuous, and may miss frames");
-    }
-    mac
+/// Starts a port. A virtual function may refuse room for tags, which its parent has to allow.
+fn start(
+    port: &fair_router::Port,
+    plan: &PortLayout,
+    pool: &Pool,
+) -> Result<(Arc<Port>, Vec<RxQueue>, Vec<TxQueue>)> {
+    let PortLayout { device, settings, .. } = plan;
+    let started = Port::start(device, *settings, pool).or_else(|error| match settings.mtu {
+        mtu if mtu > port.mtu => {
+            Port::start(device, PortSettings { mtu: port.mtu, ..*settings }, pool)
+        }
+        _ => Err(error),
+    });
+    let mut errors = Eal::take_errors();
+    // If VFIO cannot map memory that it is given later, the port starts and then receives nothing.
+    let said = match (access::vfio(&errors), started) {
+        (Some(fix), _) => fix.into(),
+        (None, Err(error)) => errors.pop().unwrap_or(error.to_string()),
+        (None, Ok(started)) => return Ok(started),
+    };
+    bail!("port `{}` ({}) did not start: {said}", port.name, device.name)
 }
 
 fn transmitters(queues: Vec<TxQueue>, cores: usize) -> Vec<Transmitter> {
@@ -114,6 +171,9 @@ fn pools(eal: &Arc<Eal>, config: &Config, layout: &Layout) -> Result<BTreeMap<i3
     }
     for socket in sockets {
         let pool = Pool::new(eal, count, room, socket).map_err(|error| {
+            if let Some(fix) = access::vfio(&Eal::take_errors()) {
+                return anyhow!(fix);
+            }
             anyhow!(
                 "{count} packet buffers need {} MB on each NUMA node with a port ({error}): add \
                  huge pages, raise -m, or lower `queue_length` or `buffers` under [dpdk]",

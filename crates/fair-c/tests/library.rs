@@ -308,3 +308,38 @@ fn an_embedder_suspends_a_destination_and_counts_what_left_plain() {
     // SAFETY: as above, and each name is null or ends with a zero.
     assert_eq!(reasons.map(|reason| unsafe { fair_sent_plain(core, reason) }), [1, 1, 0]);
 }
+
+#[test]
+fn a_wire_needs_no_mac_and_no_route_and_says_when_it_is_plain() {
+    let (_folder, lab) = lab();
+    // The frames arrive on the first port.
+    for (node, [inside, outside], asn) in
+        [(0, ['a', 'b'], 64497), (1, ['b', 'a'], 64496), (2, ['b', 'a'], 64497)]
+    {
+        let text = format!(
+            "version = 1\n[[port]]\nname = 'a'\n[[port]]\nname = 'b'\n[[wire]]\ninside = '{inside}'
+            outside = '{outside}'\n[[link]]\nport = '{outside}'\nneighbour = {asn}\n"
+        );
+        std::fs::write(lab.nodes[node].dir().join(fair_router::FILE), text).unwrap();
+    }
+    let arp = [&[0xff; 6][..], &[2; 6], &[8, 6], &[0; 46]].concat();
+    let offered = vec![frame(200, true), frame(200, false), arp];
+    let mut frames = offered.clone();
+    for (node, added) in lab.nodes.iter().zip([11, 11, 0]) {
+        let outcome = Router::open(node.dir(), 1).unwrap().forward(0, &frames, null());
+        let exits = outcome.0.iter().map(|(packet, _)| (packet.port, packet.high_priority));
+        assert_eq!(Vec::from_iter(exits), [(1, 0), (1, 0), (1, 1)]);
+        frames = outcome.sent();
+        assert_eq!(frames[0].len(), 214 + added);
+    }
+    assert_eq!(frames, offered);
+
+    let settings = lab.nodes[1].dir().join("node.toml");
+    let good = std::fs::read(&settings).unwrap();
+    std::fs::write(&settings, "?").unwrap();
+    let router = Router::open(lab.nodes[1].dir(), 1).unwrap();
+    assert_eq!(router.forward(0, &offered, null()).sent(), offered);
+    assert!(router.maintain().unwrap_err().contains("plain wire"));
+    std::fs::write(&settings, good).unwrap();
+    assert_eq!(router.maintain(), Ok(()));
+}

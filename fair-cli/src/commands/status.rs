@@ -92,9 +92,10 @@ fn warnings(status: &status::Status) -> impl Iterator<Item = String> {
             "AS{asn} hands over a suspect's packets unflagged. It may not have seen the protest."
         )
     });
-    let plain = status.plain_wire.iter().map(|fault| {
-        format!("It is a plain wire, since it cannot load its node: {fault}")
-    });
+    let plain = status
+        .plain_wire
+        .iter()
+        .map(|fault| format!("It is a plain wire, since it cannot load its node: {fault}"));
     plain.chain(problems).chain(damaged).chain(lost).chain(lapsed).chain(settings)
 }
 

@@ -72,3 +72,40 @@ fn an_mtu_with_no_room_above_1280_and_a_share_for_nobody_are_warned_of() {
         assert!(matches!(&warnings(right, wrong)[..], [only] if only.contains(cause)));
     }
 }
+
+const WIRE: &str = include_str!("../samples/wire-v1.toml");
+
+#[test]
+fn a_wire_joins_two_ports_and_warns_if_its_errors_may_be_refused() {
+    let config = load(WIRE).unwrap();
+    assert_eq!([0, 1, 2].map(|port| config.other_end(port)), [Some(1), Some(0), None]);
+    assert_eq!(config.ports[0].pci.as_deref(), Some("0000:03:1f.0"));
+    assert_eq!((config.internal_ports(), config.warnings()), ([0].into(), vec![]));
+    let unnamed = load(&WIRE.replace("[[neighbour]]\naddress = \"100.64.1.1\"", "")).unwrap();
+    assert!(matches!(&unnamed.warnings()[..], [only] if only.contains("own address, 100.64.1.2")));
+}
+
+#[test]
+fn each_mistake_in_a_wire_is_named() {
+    let wire = "[[wire]]\ninside = \"in\"\noutside = \"out\"";
+    for (right, wrong, cause) in [
+        ("inside = \"in\"", "inside = 'out'", "`out` as both"),
+        ("inside = \"in\"", "inside = 'lan'", "no port is named `lan`"),
+        (wire, &format!("{wire}\n{wire}"), "port `in` is in two wires"),
+        (wire, &format!("{wire}\n[[port]]\nname = 'third'"), "`third` is in no [[wire]]"),
+        (wire, "", "`probe_from` is for a [[wire]]"),
+        ("port = \"out\"", "port = 'in'", "give it port = \"out\""),
+        ("neighbour = 64497", "", "give it a `neighbour`"),
+        ("neighbour = 64497", "exchange = true", "needs a `mac` and an `asn`"),
+        ("neighbour = 64497", "neighbour = 1\nvlan = 7\ntpid = 0x88a8", "remove `tpid`"),
+        ("name = \"in\"", "name = 'in'\ntap = 'in0'", "no `tap` and no `mac`"),
+        ("[source]", "[[route]]\nprefix = '::/0'\n[source]", "a wire does not route"),
+        ("name = \"in\"", "name = 'in'\nid = 1", "both `id` and `pci`"),
+        ("3:1F.0", "03:00.1", "the PCI address 0000:03:00.1 is given twice"),
+        ("3:1F.0", "3:20.0", "not a PCI address"),
+        ("3:1F.0", "eth0", "not a PCI address"),
+    ] {
+        let error = load(&WIRE.replacen(right, wrong, 1)).unwrap_err();
+        assert!(error.contains("router.toml") && error.contains(cause), "{error}");
+    }
+}

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use fair_forward::{Buffer, Burst, Counters, Fate, HEADROOM};
+use fair_forward::{Buffer, Burst, Counters, Fate, HEADROOM, HostReason};
 use fair_node::{NewNode, NewRequest, Node};
 use fair_policy::{Features, Terms};
 use fair_router::status::Status;
@@ -17,11 +17,16 @@ use crate::probe::{CoreEnd, Probing, Problems};
 const START: Seconds = Seconds(1_800_000_000);
 const TICK: Duration = Duration::from_millis(5);
 const CONFIG: &str = "version = 1
-    [[port]]\nname = 'in'\npromiscuous = true\n[[port]]\nname = 'out'
+    [[port]]\nname = 'in'\npromiscuous = true\n[[port]]\nname = 'out'\npromiscuous = true
     [[link]]\nport = 'in'\naddresses = ['100::1/64']
     [[link]]\nport = 'out'\nneighbour = 2\naddresses = ['10.0.0.1/24']
     [[neighbour]]\naddress = '10.0.0.2'\nmac = '02:00:00:00:00:02'
     [[route]]\nprefix = '::/0'\nvia = '10.0.0.2'\n";
+const WIRE: &str = "version = 1
+    [[port]]\nname = 'in'\n[[port]]\nname = 'out'\n[[wire]]\ninside = 'in'\noutside = 'out'
+    [[link]]\nport = 'out'\nneighbour = 2\n[source]\nprobe_from = ['300::1', '100::1']\n";
+/// Those of the hosts' frames.
+const MACS: [u8; 12] = [2, 0, 0, 0, 0, 7, 2, 0, 0, 0, 0, 8];
 /// Where an untagged IPv6 frame has its next header, and its payload.
 const NEXT_HEADER: usize = 14 + 6;
 const PAYLOAD: usize = 14 + 40;
@@ -37,6 +42,8 @@ struct Rig {
     problems: Problems,
     now: Time,
     do_stamped_arrive: bool,
+    /// The first core that hosts send through.
+    first_busy: usize,
     _dirs: [TempDir; 2],
 }
 
@@ -50,6 +57,10 @@ fn agree(own: &Node, other: &Node, now: Seconds) {
 
 impl Rig {
     fn new() -> Self {
+        Self::with(CONFIG)
+    }
+
+    fn with(config: &str) -> Self {
         let dirs = [(); 2].map(|()| tempfile::tempdir().unwrap());
         let create = |asn, prefix: &str| {
             let new = NewNode::new(Asn(asn), vec![prefix.parse().unwrap()]);
@@ -59,7 +70,7 @@ impl Rig {
         own.pin(other.identity(), other.prefixes()).unwrap();
         other.pin(own.identity(), own.prefixes()).unwrap();
         agree(&own, &other, START);
-        std::fs::write(own.dir().join(fair_router::FILE), CONFIG).unwrap();
+        std::fs::write(own.dir().join(fair_router::FILE), config).unwrap();
         let mut loader = Loader::open(own.dir(), START).unwrap();
         let (snapshot, mut probing) = (loader.snapshot(&Live::default()), Probing::default());
         let core = |number| {
@@ -79,6 +90,7 @@ impl Rig {
             problems,
             now,
             do_stamped_arrive,
+            first_busy: 0,
             _dirs,
         }
     }
@@ -106,19 +118,33 @@ impl Rig {
             self.now = self.now.plus(TICK);
             self.probing.step(self.snapshot.clone(), &mut self.problems, self.now);
             let mut probes = Vec::new();
-            for ((core, end), counters) in self.cores.iter_mut().zip(&mut counters) {
+            for (number, ((core, end), counters)) in
+                self.cores.iter_mut().zip(&mut counters).enumerate()
+            {
                 end.poll(core, self.now.into(), |probe| {
                     probes.push(probe.bytes().to_vec());
                     true
                 });
+                if number < self.first_busy {
+                    continue;
+                }
                 let (frames, fates) = (&mut [host_frame()][..], &mut [Fate::default()][..]);
                 core.forward(Burst::new(0, self.now.into(), frames, fates, counters), &mut ());
                 assert!(matches!(fates[0], Fate::Send(_)), "{fates:?}");
             }
             probes.retain(|probe| self.do_stamped_arrive || probe[NEXT_HEADER] != 253);
-            probes.iter().for_each(|probe| self.cores[1].1.overhear(&answer_to(probe)));
+            probes.iter().for_each(|probe| self.answer(probe));
         }
         counters.map(|counters| counters.stamped)
+    }
+
+    fn answer(&mut self, probe: &[u8]) {
+        let ((core, end), counters) = (&mut self.cores[1], &mut Counters::default());
+        assert!(core.snapshot().config.wires.is_empty() || probe[..12] == MACS);
+        let (frames, fates) = (&mut [Buffer::new(answer_to(probe), 0)], &mut [Fate::default()]);
+        core.forward(Burst::new(1, self.now.into(), frames, fates, counters), &mut ());
+        assert_eq!(*fates, [Fate::Host(HostReason::ForRouter)]);
+        end.overhear(frames[0].frame());
     }
 
     fn problems(&self) -> Vec<String> {
@@ -131,6 +157,7 @@ impl Rig {
 
 fn host_frame() -> Buffer<Vec<u8>> {
     let mut frame = vec![0; HEADROOM + PAYLOAD];
+    frame[HEADROOM..][..12].copy_from_slice(&MACS);
     frame[HEADROOM + 12..][..11].copy_from_slice(&[0x86, 0xdd, 0x60, 0, 0, 0, 0, 0, 59, 64, 1]);
     frame[HEADROOM + 14 + 24] = 2;
     Buffer::new(frame, HEADROOM)
@@ -141,6 +168,7 @@ fn answer_to(probe: &[u8]) -> Vec<u8> {
     let body = probe.windows(4).position(|bytes| bytes == b"FAIR").unwrap();
     let mut answer = [&probe[..PAYLOAD], &[129, 0, 0, 0, 0, 0, 0, 0], &probe[body..]].concat();
     (answer[NEXT_HEADER - 1], answer[NEXT_HEADER]) = ((answer.len() - PAYLOAD) as u8, 58);
+    answer[PAYLOAD - 32..PAYLOAD].rotate_left(16);
     answer
 }
 
@@ -191,4 +219,22 @@ fn a_suspended_channel_is_reported_and_not_probed() {
     rig.reload();
     assert_eq!((rig.run(1000), rig.problems()), ([200; 2], vec![]));
     assert!(rig.problems.probes.pairs > pairs);
+}
+
+#[test]
+fn a_wire_probes_from_the_core_and_by_the_way_that_the_hosts_packets_take() {
+    let mut rig = Rig::with(WIRE);
+    rig.first_busy = 1;
+    rig.publish_address();
+    assert_eq!((rig.run(2000), rig.problems()), ([0, 400], vec![]));
+    assert!(rig.problems.probes.stamped_answers >= 5);
+    rig.do_stamped_arrive = false;
+    rig.run(1000);
+    agree(&rig.own, &rig.other, rig.now.second());
+    rig.reload();
+    assert_eq!(rig.run(11_000), [0; 2]);
+    assert_eq!(rig.problems(), ["stepped-aside 2 2 Some(6)"]);
+    rig.do_stamped_arrive = true;
+    rig.run(3000);
+    assert_eq!((rig.run(1000), rig.problems()), ([0, 200], vec![]));
 }

@@ -97,7 +97,8 @@ impl Control {
             let before = shared.snapshot();
             let reread = (is_asked || has_changed || has_expired).then(|| self.reread());
             // A change that is refused can still have brought new routes.
-            if self.follow_kernel() | reread.is_some() {
+            let is_new = self.follow_kernel() | reread.is_some();
+            if is_new {
                 retired.push(shared.publish(self.snapshot()));
             }
             if let Some(result) = reread {
@@ -122,7 +123,8 @@ impl Control {
                 thread::sleep(TICK);
                 continue;
             };
-            if seek.is_due() {
+            // A new gateway, or a link that is back, should not wait for the next second.
+            if seek.is_due() || is_new {
                 wanted.extend(shared.snapshot().unresolved());
             }
             wanted.into_iter().for_each(|(link, address)| kernel.resolve(link, address));

@@ -132,7 +132,8 @@ impl Plan {
                 // Or the router would go on looking for a gateway that no route has.
                 _ if routes == 0 => Route::Unreachable,
                 Target::Host => Route::Host,
-                Target::Unreachable | Target::Blackhole => Route::Unreachable,
+                Target::Unreachable => Route::Unreachable,
+                Target::Blackhole => Route::Blackhole,
                 Target::Link(link, gateway) => gateway
                     .and_then(|gateway| neighbours.0.get(&(link, gateway)))
                     .map_or(Route::Unresolved { link, gateway }, |(_, hop)| Route::Via(*hop)),

@@ -6,33 +6,31 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use fair_router::{Config, Link, Live, StaticRoute};
+use fair_router::{Config, Link, Live};
 use ipnet::IpNet;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::netlink::Notices;
-use super::tables::{Neighbour, Route};
+use super::routes::{Links, Routes};
+use super::tables::Neighbour;
 use super::{Interface, Netlink};
 
 /// The kernel sees none of the forwarded traffic, so it must be told to check its neighbours.
 const CONFIRM_EVERY: Duration = Duration::from_secs(15);
-/// Under constant churn, reading a full table takes one part in this many of the time.
-const ROUTE_DUTY: u32 = 4;
 
 pub(crate) struct Follower {
     netlink: Netlink,
     of_interfaces: Notices,
     of_neighbours: Notices,
-    of_routes: Option<Notices>,
+    routes: Option<Routes>,
     /// The configuration that the rest was read under.
     config: Option<Arc<Config>>,
     /// The kernel's interface for each link that has one.
     interfaces: BTreeMap<u16, u32>,
+    links: Links,
     /// The configured addresses, each with its interface.
     addresses: BTreeSet<(u32, IpNet)>,
     neighbours: Vec<Neighbour>,
-    are_routes_stale: bool,
-    next_route_read: Instant,
     next_confirmation: Instant,
 }
 
@@ -42,24 +40,20 @@ impl Follower {
             netlink: Netlink::open()?,
             of_interfaces: Notices::of(Notices::INTERFACES)?,
             of_neighbours: Notices::of(Notices::NEIGHBOURS)?,
-            of_routes: config
-                .machine
-                .route_table
-                .map(|_| Notices::of(Notices::ROUTES))
-                .transpose()?,
+            routes: config.machine.route_table.map(Routes::new).transpose()?,
             config: None,
             interfaces: BTreeMap::new(),
+            links: Links::new(),
             addresses: BTreeSet::new(),
             neighbours: Vec::new(),
-            are_routes_stale: true,
-            next_route_read: Instant::now(),
             next_confirmation: Instant::now(),
         })
     }
 
-    /// Sleeps for `longest`, or until a neighbour has changed.
+    /// Sleeps for `longest`, or until a neighbour or an interface has changed.
     pub(crate) fn wait(&self, longest: Duration) {
-        let mut notices = [PollFd::new(&self.of_neighbours, PollFlags::IN)];
+        let mut notices =
+            [&self.of_neighbours, &self.of_interfaces].map(|it| PollFd::new(it, PollFlags::IN));
         let _ = poll(&mut notices, Timespec::try_from(longest).ok().as_ref());
     }
 
@@ -72,27 +66,22 @@ impl Follower {
         if read_all {
             let all = self.netlink.interfaces()?;
             let found = |(link, at)| Some((at, interface_of(config, link, &all)?));
-            self.interfaces = config.links.iter().zip(0..).filter_map(found).collect();
+            let found = Vec::from_iter(config.links.iter().zip(0..).filter_map(found));
+            self.interfaces = found.iter().map(|(link, it)| (*link, it.index)).collect();
+            self.links =
+                found.iter().map(|(link, it)| (it.index, (*link, it.has_carrier))).collect();
             has_changed |= update(&mut live.addresses, self.set_addresses(config)?);
         }
-        let links: BTreeMap<u32, u16> = self.interfaces.iter().map(|(&at, &it)| (it, at)).collect();
+        let links = &self.links;
         if self.of_neighbours.take() || read_all {
             self.neighbours = self.netlink.neighbours()?;
             self.neighbours.retain(|neighbour| links.contains_key(&neighbour.interface));
             let known =
-                self.neighbours.iter().map(|it| ((links[&it.interface], it.address), it.mac));
+                self.neighbours.iter().map(|it| ((links[&it.interface].0, it.address), it.mac));
             has_changed |= update(&mut live.neighbours, known.collect());
         }
-        self.are_routes_stale |= self.of_routes.as_ref().is_some_and(Notices::take) || read_all;
-        if let Some(table) = config.machine.route_table
-            && self.are_routes_stale
-            && (is_new || Instant::now() >= self.next_route_read)
-        {
-            let started = Instant::now();
-            let routes = on_links(self.netlink.routes(table)?, &links);
-            has_changed |= update(&mut live.routes, Arc::new(routes));
-            self.next_route_read = started + started.elapsed() * ROUTE_DUTY;
-            self.are_routes_stale = false;
+        if let Some(routes) = &mut self.routes {
+            has_changed |= routes.follow(&mut self.netlink, links, &mut live.kernel_routes)?;
         }
         self.confirm_neighbours();
         self.config = Some(config.clone());
@@ -148,26 +137,15 @@ fn update<T: PartialEq>(old: &mut T, new: T) -> bool {
 }
 
 /// The link's tap, or the VLAN device on top of it.
-fn interface_of(config: &Config, link: &Link, all: &[Interface]) -> Option<u32> {
+fn interface_of<'a>(config: &Config, link: &Link, all: &'a [Interface]) -> Option<&'a Interface> {
     let tap = config.ports[usize::from(link.port)].tap.as_ref()?;
-    let tap = all.iter().find(|interface| interface.name == *tap)?.index;
-    [link.vlan.outer, link.vlan.inner].into_iter().filter(|&id| id != 0).try_fold(
-        tap,
-        |under, id| {
-            all.iter().find(|it| (it.parent, it.vlan) == (Some(under), Some(id))).map(|it| it.index)
-        },
-    )
-}
-
-/// The best route to each prefix among those that discard or leave by a link.
-fn on_links(routes: Vec<Route>, links: &BTreeMap<u32, u16>) -> Vec<StaticRoute> {
-    let usable = routes.into_iter().filter_map(|Route { prefix, hop, .. }| match hop {
-        Some((by, gateway)) => Some(StaticRoute { prefix, link: Some(*links.get(&by)?), gateway }),
-        None => Some(StaticRoute { prefix, link: None, gateway: None }),
-    });
-    let mut routes: Vec<_> = usable.collect();
-    routes.dedup_by_key(|route| route.prefix);
-    routes
+    let tap = all.iter().find(|interface| interface.name == *tap)?;
+    [link.vlan.outer, link.vlan.inner]
+        .into_iter()
+        .filter(|&id| id != 0)
+        .try_fold(tap, |under, id| {
+            all.iter().find(|it| (it.parent, it.vlan) == (Some(under.index), Some(id)))
+        })
 }
 
 #[cfg(test)]
@@ -191,7 +169,8 @@ mod tests {
         };
         let tap = Interface { index: 2, name: "fair0".into(), ..Interface::default() };
         let all = [device(9, 1, 100), tap, device(3, 2, 100), device(4, 3, 7)];
-        let found: Vec<_> = config.links.iter().map(|it| interface_of(&config, it, &all)).collect();
+        let found: Vec<_> =
+            config.links.iter().map(|it| Some(interface_of(&config, it, &all)?.index)).collect();
         assert_eq!(found, [Some(2), Some(3), Some(4), None]);
     }
 }

@@ -26,6 +26,7 @@ pub struct Interface {
     pub(crate) mac: Option<Mac>,
     pub(crate) mtu: u32,
     pub(crate) is_up: bool,
+    pub(crate) has_carrier: bool,
     pub(crate) is_veth: bool,
     /// The interface under a VLAN device, or the other end of a veth, if in this namespace.
     pub(crate) parent: Option<u32>,
@@ -35,7 +36,8 @@ pub struct Interface {
 impl From<LinkMessage> for Interface {
     fn from(link: LinkMessage) -> Self {
         let is_up = link.header.flags.contains(LinkFlags::Up);
-        let mut found = Self { index: link.header.index, is_up, ..Self::default() };
+        let has_carrier = link.header.flags.contains(LinkFlags::LowerUp);
+        let mut found = Self { index: link.header.index, is_up, has_carrier, ..Self::default() };
         let mut parent_is_elsewhere = false;
         for attribute in link.attributes {
             match attribute {

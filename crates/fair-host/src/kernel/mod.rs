@@ -6,6 +6,7 @@ mod guard;
 mod interface;
 mod netlink;
 mod ring;
+mod routes;
 mod tables;
 mod taps;
 

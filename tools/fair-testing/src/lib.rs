@@ -1,4 +1,4 @@
-//! Lets a test find the public data or a small disk, and say that it was skipped.
+//! Lets a test find the public data, a small disk or a network of its own, and say that it was skipped.
 //!
 //! A test that returns early counts as passed. So it first calls [`skip`], and `scripts/test` ends
 //! with a list of those calls. Shell scripts have `scripts/skip` for the same.
@@ -8,7 +8,7 @@ pub mod bmp;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Output};
 use std::{env, thread};
 
 /// Notes that the running test cannot do its work here, and why.
@@ -54,6 +54,33 @@ pub fn on_small_disk(test: &str, size: &str, work: impl FnOnce(&Path)) {
     let Some(output) = output.transpose().expect("cannot start the test again") else {
         return skip("this system allows no mount namespace for a small tmpfs");
     };
+    assert_passed(&output);
+}
+
+/// Calls `work` as root of an empty network namespace, in which the running test starts again.
+/// Where there can be none, or no tap in it, this notes a [`skip`].
+pub fn in_own_network(work: impl FnOnce()) {
+    const INSIDE: &str = "FAIR_TEST_NETWORK";
+    if env::var_os(INSIDE).is_some() {
+        return work();
+    }
+    let path = format!("{}:/usr/sbin:/sbin", env::var("PATH").unwrap_or_default());
+    let unshare = || {
+        let mut command = Command::new("unshare");
+        command.args(["--net", "--map-root-user"]).env(INSIDE, "1").env("PATH", &path);
+        command
+    };
+    let probe = unshare().args(["ip", "tuntap", "add", "mode", "tap"]).output();
+    if !probe.is_ok_and(|output| output.status.success()) {
+        return skip("needs `ip`, and a network namespace with a tap");
+    }
+    let test = thread::current().name().expect("this is no test's thread").to_owned();
+    let output =
+        env::current_exe().and_then(|it| unshare().arg(it).args(["--exact", &test]).output());
+    assert_passed(&output.expect("cannot start the test again"));
+}
+
+fn assert_passed(output: &Output) {
     let said = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success() && said.contains("1 passed"), "{said}");
 }

@@ -8,10 +8,10 @@ const BYTES: usize = 1 << 20;
 /// The port and the length.
 const PREFIX: usize = 4;
 
-pub(crate) struct Writer(Producer<u8>);
+pub(super) struct Writer(Producer<u8>);
 
 /// The end of the queue that frames come out of.
-pub struct Reader {
+pub(super) struct Reader {
     bytes: Consumer<u8>,
     frame: Box<[u8]>,
 }
@@ -22,10 +22,6 @@ pub(super) fn ring() -> (Writer, Reader) {
 }
 
 impl Writer {
-    pub(super) fn has_room_for(&self, len: usize) -> bool {
-        self.0.slots() >= PREFIX + len
-    }
-
     /// False if there is no room.
     pub(super) fn push(&mut self, port: u16, frame: &[u8]) -> bool {
         let Ok(len) = u16::try_from(frame.len()) else { return false };
@@ -38,17 +34,18 @@ impl Writer {
 
 impl Reader {
     /// The next frame and its port.
-    #[inline]
-    pub fn pop(&mut self) -> Option<(u16, &[u8])> {
-        if self.bytes.is_empty() {
-            return None;
-        }
+    pub(super) fn pop(&mut self) -> Option<(u16, &[u8])> {
         let mut prefix = [0; PREFIX];
         self.bytes.pop_entire_slice(&mut prefix).ok()?;
         let [port, len] = [0, 2].map(|at| u16::from_le_bytes([prefix[at], prefix[at + 1]]));
         let frame = &mut self.frame[..len.into()];
         self.bytes.pop_entire_slice(frame).ok()?;
         Some((port, frame))
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
     }
 
     pub(super) fn is_abandoned(&self) -> bool {

@@ -3,28 +3,37 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, Scope, Thread};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use fair_router::Config;
+use fair_router::status::Status;
 use fair_wire::ethernet::Mac;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::Netlink;
-use super::ring::{Reader, Writer, ring};
+use super::queues::{FromKernel, Sorter, Sorters, ToKernel};
+use super::redirects::steers_the_host;
+use super::ring::Reader;
 use crate::shared::Shared;
 
 /// How soon the threads notice that the router is stopping.
 const TIMEOUT: Duration = Duration::from_millis(100);
+/// How many frames a queue gives the kernel before the next has its turn.
+const TURN: usize = 64;
+/// More than a tap holds by default.
+const MOST_READ: usize = 1024;
 
 /// The open taps, by port.
 pub struct Taps {
     taps: Vec<Option<Tap>>,
-    /// Frames that a tap refused, as it does while it is down.
-    pub(crate) refused: AtomicU64,
+    /// Frames that a tap refused, as it does while it is down, or that were kept from it.
+    refused: AtomicU64,
+    /// Frames from the kernel that found their queue full.
+    overflowed: AtomicU64,
 }
 
 struct Tap {
@@ -32,32 +41,11 @@ struct Tap {
     interface: u32,
 }
 
-/// One core's way to the kernel.
-pub struct ToKernel {
-    ring: Writer,
-    has_tap: Arc<[bool]>,
-    writer: Thread,
-    has_pushed: bool,
-}
-
-impl ToKernel {
-    /// Whether the port has a tap.
-    pub fn has_tap(&self, port: u16) -> bool {
-        self.has_tap.get(usize::from(port)) == Some(&true)
-    }
-
-    /// False if the kernel is too far behind.
-    pub fn push(&mut self, port: u16, frame: &[u8]) -> bool {
-        self.has_pushed = true;
-        self.ring.push(port, frame)
-    }
-
-    /// Call after a burst. It is a system call only if that had a frame for a sleeping thread.
-    pub fn wake(&mut self) {
-        if std::mem::take(&mut self.has_pushed) {
-            self.writer.unpark();
-        }
-    }
+/// Where both threads put the kernel's frames.
+struct ToCore {
+    sorter: Sorter,
+    core: Thread,
+    frame: Box<[u8]>,
 }
 
 impl Taps {
@@ -82,7 +70,7 @@ impl Taps {
             };
             taps.push(port.tap.as_ref().map(open).transpose()?);
         }
-        Ok(Self { taps, refused: AtomicU64::new(0) })
+        Ok(Self { taps, refused: 0.into(), overflowed: 0.into() })
     }
 
     /// Tells the kernel whether the port has a link, so that a routing daemon hears of a loss at
@@ -102,37 +90,51 @@ impl Taps {
         scope: &'scope Scope<'scope, '_>,
         cores: usize,
         shared: &'scope Shared,
-    ) -> io::Result<(Vec<ToKernel>, Reader)> {
-        let named = |name: &str| thread::Builder::new().name(name.into());
-        let (to_core, from_kernel) = ring();
-        let core = thread::current();
-        named("tap-read").spawn_scoped(scope, move || self.read(to_core, &core, shared))?;
+    ) -> io::Result<(Vec<ToKernel>, FromKernel)> {
+        let mut sorters = Sorters::new(shared.snapshot().config.clone());
+        let (sorter, from_kernel) = sorters.add();
+        let (to_kernel, from_cores): (Vec<_>, Vec<_>) = (0..cores).map(|_| sorters.add()).unzip();
+        let frame = vec![0; u16::MAX.into()].into();
+        let to_core = Arc::new(Mutex::new(ToCore { sorter, core: thread::current(), frame }));
 
-        let (rings, from_cores): (Vec<_>, Vec<_>) = (0..cores).map(|_| ring()).unzip();
-        let writer = named("tap-write").spawn_scoped(scope, move || self.write(from_cores))?;
+        let named = |name: &str| thread::Builder::new().name(name.into());
+        let (from_cores, answers) = (from_cores.into_iter().flatten().collect(), to_core.clone());
+        named("tap-read").spawn_scoped(scope, move || self.read(&to_core, sorters, shared))?;
+        let writer =
+            named("tap-write").spawn_scoped(scope, move || self.write(from_cores, &answers))?;
         let has_tap: Arc<[bool]> = self.taps.iter().map(Option::is_some).collect();
-        let way = |ring| ToKernel {
-            ring,
+        let way = |sorter| ToKernel {
+            sorter,
             has_tap: has_tap.clone(),
             writer: writer.thread().clone(),
             has_pushed: false,
         };
-        Ok((rings.into_iter().map(way).collect(), from_kernel))
+        Ok((to_kernel.into_iter().map(way).collect(), FromKernel(from_kernel)))
     }
 
-    fn write(&self, mut from_cores: Vec<Reader>) {
-        const TURN: usize = 64;
+    pub(crate) fn add_to(&self, status: &mut Status) {
+        status.refused_by_taps = self.refused.load(Ordering::Relaxed);
+        let overflowed = self.overflowed.load(Ordering::Relaxed);
+        status.packets.from_kernel += overflowed;
+        *status.packets.dropped.entry("queue-full".into()).or_default() += overflowed;
+    }
+
+    fn write(&self, mut from_cores: Vec<Reader>, to_core: &Mutex<ToCore>) {
         loop {
             let cores_are_gone = from_cores.iter().all(Reader::is_abandoned);
             let mut busy = false;
-            for core in &mut from_cores {
+            for queue in from_cores.iter_mut().filter(|queue| !queue.is_empty()) {
                 for _ in 0..TURN {
-                    let Some((port, frame)) = core.pop() else { break };
-                    if self.tap(port).is_none_or(|tap| (&tap.file).write(frame).is_err()) {
+                    let Some((port, frame)) = queue.pop() else { break };
+                    let tap = self.tap(port).filter(|_| !steers_the_host(frame));
+                    if tap.is_none_or(|tap| (&tap.file).write(frame).is_err()) {
                         self.refused.fetch_add(1, Ordering::Relaxed);
                     }
-                    busy = true;
                 }
+                // The kernel answers while it is written to, and a tap has one queue for all that
+                // it sends. If that filled up with answers to a flood, BGP and BFD would be lost.
+                self.empty_taps(to_core);
+                busy = true;
             }
             match (busy, cores_are_gone) {
                 (true, _) => {}
@@ -142,30 +144,42 @@ impl Taps {
         }
     }
 
-    fn read(&self, mut to_core: Writer, core: &Thread, shared: &Shared) {
-        let taps =
-            || (0..).zip(&self.taps).filter_map(|(port, tap)| Some((port, &tap.as_ref()?.file)));
-        let mut waits: Vec<_> = taps().map(|(_, tap)| PollFd::new(tap, PollFlags::IN)).collect();
+    fn read(&self, to_core: &Mutex<ToCore>, mut sorters: Sorters, shared: &Shared) {
+        let taps = self.taps.iter().flatten();
+        let mut waits: Vec<_> = taps.map(|tap| PollFd::new(&tap.file, PollFlags::IN)).collect();
         let timeout = Timespec::try_from(TIMEOUT).ok();
-        let mut frame = vec![0; u16::MAX.into()];
         while !shared.is_stopping() {
-            if poll(&mut waits, timeout.as_ref()).unwrap_or(0) == 0 {
-                continue;
-            }
-            let mut moved = false;
-            for (port, mut tap) in taps() {
-                if to_core.has_room_for(frame.len())
-                    && let Ok(len) = tap.read(&mut frame)
-                {
-                    moved |= to_core.push(port, &frame[..len]);
-                }
-            }
-            core.unpark();
-            if !moved {
-                // The ring is full, or a tap was deleted and is for ever ready with an error.
+            sorters.follow(shared);
+            if poll(&mut waits, timeout.as_ref()).unwrap_or(0) > 0
+                && !self.empty_taps(to_core)
+                && waits.iter().any(|tap| tap.revents().contains(PollFlags::ERR))
+            {
+                // A tap that is down, or was deleted, is for ever ready with an error.
                 thread::sleep(Duration::from_millis(1));
             }
         }
+    }
+
+    /// True if they had a frame.
+    fn empty_taps(&self, to_core: &Mutex<ToCore>) -> bool {
+        let ToCore { sorter, core, frame } =
+            &mut *to_core.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut has_read = false;
+        for (port, tap) in
+            (0..).zip(&self.taps).filter_map(|(port, tap)| Some((port, tap.as_ref()?)))
+        {
+            for _ in 0..MOST_READ {
+                let Ok(len) = (&tap.file).read(frame) else { break };
+                if !sorter.push(port, &frame[..len]) {
+                    self.overflowed.fetch_add(1, Ordering::Relaxed);
+                }
+                has_read = true;
+            }
+        }
+        if has_read {
+            core.unpark();
+        }
+        has_read
     }
 }
 

@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
-use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -80,7 +79,7 @@ impl Monitor<'_> {
         status.unresolved_neighbours = snapshot.unresolved().count() as u64;
         status.outgoing_channels = snapshot.channels(Direction::Outgoing) as u64;
         status.incoming_channels = snapshot.channels(Direction::Incoming) as u64;
-        status.refused_by_taps = self.taps.refused.load(Ordering::Relaxed);
+        self.taps.add_to(&mut status);
         for configured in &snapshot.config.ports {
             let mut port = status::Port::default();
             port.name = configured.name.clone();

@@ -130,6 +130,19 @@ pub(crate) fn exchange(stage: &Stage, table: &[IpNet]) -> Result<()> {
         .run(stage)
 }
 
+/// The same packets, into the outside of a wire.
+pub(crate) fn wire(stage: &Stage, table: &[IpNet]) -> Result<()> {
+    const WIRE: &str = "version = 1\n[[port]]\nname = 'out'\n[[port]]\nname = 'in'\n\
+        [[wire]]\ninside = 'in'\noutside = 'out'\n[[link]]\nport = 'out'\nneighbour = 64496\n\
+        addresses = ['100.64.1.2/30', '2001:db8:ffff:1::2/64']\n";
+    let (node, capture) =
+        (transit_node(stage, "wire", table)?, between_any(table).capture(stage, "full")?);
+    edit_config(&node, |routed| {
+        format!("{WIRE}{}", &routed[routed.find("[metrics]").unwrap_or(0)..])
+    })?;
+    Case::transit("transit, on a wire", &node, &capture, &[L3fwd("fib", table)]).run(stage)
+}
+
 pub(crate) fn small(stage: &Stage) -> Result<()> {
     let routes = small_table();
     let (node, capture) =

@@ -14,7 +14,7 @@ use fair_host::monitor::{self, Monitor};
 use fair_host::probe::Probing;
 use fair_host::shared::Shared;
 use fair_router::status::Status;
-use fair_router::{Core, Lease, Loader};
+use fair_router::{Core, FailSafeLoader, Lease};
 use fair_tb::Time;
 use fair_wire::Seconds;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
@@ -40,8 +40,8 @@ impl Drop for StopOnDrop<'_> {
 pub(crate) fn run(options: &Options) -> Result<()> {
     let (stop, hang_up) = (flag_on(&[SIGTERM, SIGINT])?, flag_on(&[SIGHUP])?);
     let (dir, mut clock) = (&options.node, Clock::new(options.now.map(Seconds)));
-    let loader = Loader::open(dir, clock.now().unix.second())?;
-    let (asn, config) = (loader.node().asn(), loader.config().clone());
+    let loader = FailSafeLoader::open(dir, clock.now().unix.second())?;
+    let config = loader.config().clone();
     let mut lease = Lease::acquire(dir)?;
 
     let (eal, layout) = setup::start(&options.eal, &config)?;
@@ -68,7 +68,6 @@ pub(crate) fn run(options: &Options) -> Result<()> {
 
     let (reloads, problems, mut probing) = (Mutex::default(), Mutex::default(), Probing::default());
     let monitor = Monitor {
-        asn,
         started: Instant::now(),
         shared: &shared,
         recorder: &recorder,
@@ -106,7 +105,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         named("monitor").spawn_scoped(scope, || monitor.answer(requests))?;
         named("ports").spawn_scoped(scope, || supervise(&config, &ports, &taps, &shared))?;
         let (cores, ports, dpdk) = (jobs.len(), config.ports.len(), Eal::version());
-        tracing::info!(asn = asn.0, cores, ports, dpdk, "forwarding");
+        tracing::info!(asn = shared.snapshot().asn.0, cores, ports, dpdk, "forwarding");
         Ok(eal.run(jobs)?)
     })?;
 

@@ -54,6 +54,13 @@ impl Exit {
         Self::after(0, port)
     }
 
+    /// The same at high priority.
+    #[inline]
+    #[doc(hidden)]
+    pub const fn first_on(port: u16) -> Self {
+        Self { favour: Favour::First, ..Self::on(port) }
+    }
+
     #[inline]
     pub(crate) const fn after(delay_nanos: u32, port: u16) -> Self {
         Self { port, low_priority: false, favour: Favour::None, delay_nanos }

@@ -7,9 +7,11 @@ use crate::ip::word;
 use crate::{IpHeader, Version, Word, icmp, scope, tcp};
 
 /// Only a packet from the link itself can arrive with this TTL (RFC 5082).
-pub const FROM_LINK: u8 = 255;
+const FROM_LINK: u8 = 255;
 
 const UDP: u8 = 17;
+const OSPF: u32 = 89;
+const VRRP: u32 = 112;
 const BGP: u32 = 179;
 /// Single-hop and echo (RFC 5881), multihop (RFC 5883), and on the members of a bundle (RFC 7130).
 const BFD: [u32; 4] = [3784, 3785, 4784, 6784];
@@ -26,9 +28,9 @@ pub enum Control {
     Link,
     /// ARP and neighbour discovery.
     Discovery,
-    /// BGP or BFD with a TTL that nobody beyond the link can forge.
+    /// BGP, BFD, OSPF or VRRP with a TTL that nobody beyond the link can forge.
     SessionFromLink,
-    /// Other BGP or BFD.
+    /// The same with any other TTL.
     Session,
 }
 
@@ -36,7 +38,7 @@ impl Control {
     /// How many kinds there are.
     pub const KINDS: usize = Self::Session as usize + 1;
 
-    /// The kind of an Ethernet frame. BGP and BFD count only if `is_on_link` holds for both
+    /// The kind of an Ethernet frame. A session counts only if `is_on_link` holds for both
     /// addresses, as it is taken to for link-local ones.
     pub fn of(frame: &[u8], is_on_link: impl Fn(IpAddr) -> bool) -> Option<Self> {
         let Ethernet { carried, header_len, .. } = Ethernet::parse(frame).ok()?;
@@ -62,20 +64,18 @@ impl Control {
         if is_neighbour_discovery(ip, packet) {
             return Some(Self::Discovery);
         }
-        let is_near = |address| scope::is_link_local(address) || is_on_link(address);
+        let is_near = |address| scope::stays_on_link(address) || is_on_link(address);
         (is_session(ip, packet) && is_near(ip.source()) && is_near(ip.destination()))
             .then_some(if ip.ttl() == FROM_LINK { Self::SessionFromLink } else { Self::Session })
     }
 }
 
-/// Whether a packet is BGP or BFD, between any two addresses.
-pub fn is_session(ip: &IpHeader, packet: &[u8]) -> bool {
+fn is_session(ip: &IpHeader, packet: &[u8]) -> bool {
     let ports = ip.payload(packet).first_chunk().filter(|_| !ip.is_later_fragment());
-    ports.is_some_and(|ports| has_session_port(ip.protocol().into(), u32::from_be_bytes(*ports)))
+    ports.is_some_and(|ports| is_session_protocol(ip.protocol().into(), u32::from_be_bytes(*ports)))
 }
 
-/// Whether a packet is IPv6's neighbour discovery, and was sent on the link itself.
-pub fn is_neighbour_discovery(ip: &IpHeader, packet: &[u8]) -> bool {
+fn is_neighbour_discovery(ip: &IpHeader, packet: &[u8]) -> bool {
     ip.version() == Version::V6
         && is_icmpv6_from_link::<u32>(ip.protocol().into(), ip.ttl().into())
         && ip.payload(packet).first().is_some_and(|kind| NEIGHBOUR_DISCOVERY.contains(kind))
@@ -83,11 +83,13 @@ pub fn is_neighbour_discovery(ip: &IpHeader, packet: &[u8]) -> bool {
 
 /// `ports` is the first word of the payload.
 #[inline(always)]
-pub(crate) fn has_session_port<W: Word>(protocol: W, ports: W) -> W::Mask {
+pub(crate) fn is_session_protocol<W: Word>(protocol: W, ports: W) -> W::Mask {
     let (from, to) = (ports >> 16, ports.bits(0xffff));
     let is_bfd = to.equals(BFD[0]) | to.equals(BFD[1]) | to.equals(BFD[2]) | to.equals(BFD[3]);
     protocol.equals(u32::from(tcp::TCP)) & (from.equals(BGP) | to.equals(BGP))
         | protocol.equals(u32::from(UDP)) & is_bfd
+        | protocol.equals(OSPF)
+        | protocol.equals(VRRP)
 }
 
 #[inline(always)]

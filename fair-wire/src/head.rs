@@ -111,12 +111,12 @@ impl<W: Word> Head<W> {
             & scope::is_surely_global::<W>(self.is_v6, destination >> 24)
     }
 
-    /// It holds for all BGP, BFD and neighbour discovery, and for little else.
+    /// It holds for all [`Control`](crate::control::Control) traffic, and for little else.
     #[inline(always)]
     pub fn may_be_control(&self) -> W::Mask {
         let [_, [_, after_v4, ..], [_, after_v6, ..]] = self.rows;
         let may_lack_last_row = self.is_v6 & self.size().is_below((ROWS[2] + ROW_LEN) as u32);
-        control::has_session_port(self.protocol(), self.either(after_v4, after_v6))
+        control::is_session_protocol(self.protocol(), self.either(after_v4, after_v6))
             | may_lack_last_row
             | control::is_icmpv6_from_link(self.protocol(), self.at(v6::HOP_LIMIT, 1))
     }

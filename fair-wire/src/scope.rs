@@ -46,7 +46,16 @@ pub(crate) fn is_surely_global<W: Word>(is_v6: W::Mask, first: W) -> W::Mask {
     !first.equals(0) & first.is_below(0xfe) & (is_v6 | !is_special_v4)
 }
 
-pub(crate) fn is_link_local(address: IpAddr) -> bool {
+/// Whether no router forwards what is sent to it.
+pub(crate) fn stays_on_link(address: IpAddr) -> bool {
+    is_link_local(address)
+        || match address {
+            IpAddr::V4(v4) => matches!(v4.octets(), [224, 0, 0, _]),
+            IpAddr::V6(v6) => v6.segments()[0] == 0xff02,
+        }
+}
+
+fn is_link_local(address: IpAddr) -> bool {
     match address {
         IpAddr::V4(v4) => v4.is_link_local(),
         IpAddr::V6(v6) => v6.is_unicast_link_local(),

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use fair_files::printable;
 use fair_router::status::Reloads;
-use fair_router::{Lease, Live, Loader, Snapshot};
+use fair_router::{FailSafeLoader, Lease, Live, Snapshot};
 use fair_wire::ethernet::Mac;
 
 use crate::clock::Clock;
@@ -30,7 +30,7 @@ const UNRESOLVED: usize = 32;
 
 /// The thread that reads the node and the kernel.
 pub struct Control {
-    loader: Loader,
+    loader: FailSafeLoader,
     live: Live,
     /// Only a router with a tap follows the kernel.
     kernel: Option<Follower>,
@@ -58,7 +58,7 @@ impl Every {
 
 impl Control {
     /// Call this once the taps are open.
-    pub fn new(loader: Loader, macs: Vec<Mac>, clock: Clock) -> Result<Self> {
+    pub fn new(loader: FailSafeLoader, macs: Vec<Mac>, clock: Clock) -> Result<Self> {
         let (config, mut live) = (loader.config(), Live::default());
         live.macs = macs;
         let mut follow = || {
@@ -166,8 +166,9 @@ fn log_reload(snapshot: &Snapshot) {
     log_findings(snapshot);
 }
 
-/// Logs what is wrong with the configuration, and the damaged files.
+/// Logs what is wrong with the node and the configuration.
 pub fn log_findings(snapshot: &Snapshot) {
+    snapshot.alert().inspect(|alert| tracing::error!("{alert}"));
     diagnose::config(snapshot).iter().for_each(|it| tracing::warn!("{}", it.text));
     diagnose::damage(snapshot).iter().for_each(|it| tracing::warn!("{}", it.text));
 }

@@ -199,13 +199,14 @@ impl Worker {
         let Some(from_kernel) = &mut self.from_kernel else { return false };
         let before = self.counts.from_kernel;
         for _ in 0..BURST {
+            let exit = if from_kernel.has_control() { Exit::first_on } else { Exit::on };
             let Some((port, frame)) = from_kernel.pop() else { break };
             self.counts.from_kernel += 1;
             if has_fair_header(frame, self.core.snapshot().config.settings.protocol) {
                 self.counts.impersonation += 1;
             } else if let Some(mut packet) = self.sink.pool.take(frame.len()) {
                 packet.bytes().copy_from_slice(frame);
-                self.outputs[usize::from(port)].push(now, Exit::on(port), packet);
+                self.outputs[usize::from(port)].push(now, exit(port), packet);
             } else {
                 self.counts.no_buffer += 1;
             }

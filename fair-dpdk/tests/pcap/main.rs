@@ -6,3 +6,4 @@ mod harness;
 mod operation;
 mod packets;
 mod roles;
+mod wire;

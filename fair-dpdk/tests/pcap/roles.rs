@@ -13,7 +13,7 @@ use crate::frames::{Frame, stamp, stream, udp, unchanging};
 use crate::harness::{Chain, DESTINATION, NOW, SOURCE, write_capture};
 
 /// What the two transit ASes find in all the evidence, none of whose marks may fail.
-fn findings(chain: &Chain) -> [Finding; 2] {
+pub(crate) fn findings(chain: &Chain) -> [Finding; 2] {
     let (node, later) = (&chain.lab.nodes[DESTINATION], NOW.plus(30));
     let (mut selection, file) = (Selection::new(Asn(64496)), chain.scratch.path().join("protest"));
     selection.force = true;

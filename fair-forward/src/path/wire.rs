@@ -7,7 +7,6 @@ use fair_wire::{guard, probe};
 
 use super::exception::close_gap;
 use super::{Exception, NO_HOP, Packet, Packets, Pass, Scan};
-use crate::fate::Favour;
 use crate::{
     BURST, Channel, DropReason, Exit, Fate, Frame, Link, NextHop, Places, Side, Sink, Tables,
 };
@@ -96,8 +95,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
         let limiters = &mut self.router.limiters.control[usize::from(wire.is_inside)];
         let goes_first = Control::of(frame, |address| wire.is_on_link(address))
             .is_some_and(|kind| limiters[kind as usize].admit(self.now.steady, size));
-        let favour = if goes_first { Favour::First } else { Favour::None };
-        Fate::Send(Exit { favour, ..Exit::on(wire.other) })
+        Fate::Send(if goes_first { Exit::first_on(wire.other) } else { Exit::on(wire.other) })
     }
 
     /// Whether an arriving packet answers one of this wire's probes.

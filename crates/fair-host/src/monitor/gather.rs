@@ -24,8 +24,6 @@ type Channels = BTreeMap<(Direction, Asn, Tag), status::Channel>;
 
 /// The parts of a router that know how it is.
 pub struct Monitor<'a> {
-    /// Its AS.
-    pub asn: Asn,
     /// When it started.
     pub started: Instant,
     /// Its cores.
@@ -66,7 +64,7 @@ impl Monitor<'_> {
         // Before the cores are asked: a core that reports has adopted all that was published.
         status.reloads = self.reloads.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let snapshot = self.shared.snapshot();
-        status.asn = self.asn.0;
+        status.asn = snapshot.asn.0;
         status.pid = std::process::id();
         status.uptime = self.started.elapsed().as_secs();
         status.observe_only = snapshot.config.settings.observe_only;

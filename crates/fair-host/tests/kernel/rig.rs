@@ -14,7 +14,7 @@ use fair_host::control::Control;
 use fair_host::kernel::{FromKernel, Taps, ToKernel};
 use fair_host::shared::Shared;
 use fair_node::{NewNode, Node};
-use fair_router::{Loader, Snapshot};
+use fair_router::{FailSafeLoader, Snapshot};
 use fair_wire::Asn;
 use fair_wire::ethernet::Mac;
 use rustix::fs::{Mode, OFlags};
@@ -91,7 +91,7 @@ pub(crate) fn with_late_router(commands: &str, test: impl FnOnce(&mut Rig)) {
 
 fn control(dir: &TempDir) -> Control {
     let mut clock = Clock::new(None);
-    let loader = Loader::open(dir.path(), clock.now().unix.second()).unwrap();
+    let loader = FailSafeLoader::open(dir.path(), clock.now().unix.second()).unwrap();
     Control::new(loader, MACS.into(), clock).unwrap()
 }
 

@@ -24,6 +24,9 @@ fn is_first(fate: &Fate) -> bool {
 fn control_frames() -> Vec<Frame> {
     let mut packets =
         vec![with_ttl(between(["2001:db8:7::1", "2001:db8:2::1"], 58, &[136; 24]), 255)];
+    packets.push(between([ROUTERS[0][0], "224.0.0.5"], 89, &[0; 24]));
+    packets.push(between(["fe80::1", "ff02::12"], 112, &[0; 24]));
+    packets.push(between(ROUTERS[1], 89, &[0; 24]));
     for ends in ROUTERS {
         let reply = [&BGP[2..4], &BGP[..2], &BGP[4..]].concat();
         packets.extend([1, 64, 255].map(|ttl| with_ttl(between(ends, TCP, &BGP), ttl)));

@@ -76,6 +76,8 @@ fn check(input: &[u8]) {
     let (mut settings, frames) = (settings(*choices), frames(rest));
     let port = [MIXED_PORT, MIXED_PORT, EXTERNAL_PORT, INTERNAL_PORT][usize::from(choices >> 6)];
     Pair::new(settings).assert_agree(port, START.into(), &frames);
+    let port = if port == INTERNAL_PORT { port } else { MIXED_PORT };
+    Pair::wires(settings).assert_agree(port, START.into(), &frames);
     // Clamping changes packets on purpose.
     settings.clamp_mss = false;
     whole_path(CASE.1.twin(settings, 0), &frames);

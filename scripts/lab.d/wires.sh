@@ -62,7 +62,9 @@ peer_across_wires() {
 add_wire() {
     local box=as$2 border=border$2 net4=100.64.$1 net6=2001:db8:ffff:$1
     cable "$border" "link$1" "$box" "in$1"
-    printf "address add %s dev link$1\n" "$net4.$3/30" "$net6::$3/64" | ip -n "$border" -batch -
+    ip -n "$border" address add "$net4.$3/30" dev "link$1"
+    # BIRD's BFD gives up on an address that is tentative for a moment when its link returns.
+    ip -n "$border" address add "$net6::$3/64" dev "link$1" nodad
     ports[$box]+=" in$1 out$1"
     wire_text[$box]+="
 [[port]]

@@ -15,6 +15,8 @@ wires() {
     check_wired_probes
     local before
     before=$(session_changes)
+    wire_text[as64499]+=$'[destination]\nunaccountable = "drop"\n'
+    reload_wires as64499
     check_wired_flood
     check_wired_reloads
     expect "changes of BGP and BFD sessions" "$(session_changes)" "$before"
@@ -28,7 +30,8 @@ start_wired_network() {
     local box border
     add_node as64496 192.0.2.0/24,2001:db8:1::/48 64497
     add_node as64497 "" 64496,64499
-    add_node as64499 198.51.100.0/24,2001:db8:2::/48 64497
+    # With its link's network, so that BGP and BFD are for its own addresses.
+    add_node as64499 198.51.100.0/24,2001:db8:2::/48,100.64.2.0/24 64497
     introduce "${boxes[@]}"
     agree 50Mbit 250kB as64496 as64497 as64499
     agree 50Mbit 250kB as64499 as64497 as64496
@@ -182,7 +185,7 @@ stamps_again() {
     await_chain && status as64496 '.channel_problems == [] and .probes.steps_aside >= 2'
 }
 
-# The flood is far more than the source's outside port sends, so BFD has to go ahead of it.
+# The flood is far more than the source's outside port sends.
 check_wired_flood() {
     local since server flooders=() dropped
     agree 1Mbit 100kB as64496 as64497 as64499

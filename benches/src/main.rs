@@ -49,6 +49,7 @@ struct Options {
 enum Case {
     FullTable,
     Exchange,
+    Wire,
     SmallTable,
     Destination,
     Source,
@@ -78,6 +79,7 @@ fn main() -> Result<()> {
         match case {
             Case::FullTable => cases::full_table(stage, table()?),
             Case::Exchange => cases::exchange(stage, table()?),
+            Case::Wire => cases::wire(stage, table()?),
             Case::SmallTable => cases::small(stage),
             Case::Destination => cases::destination(stage),
             Case::Source => cases::source(stage, table()?),

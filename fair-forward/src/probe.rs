@@ -69,7 +69,10 @@ impl Router {
         use ProbeRefusal::{NotNow, OffChannel};
 
         self.watch_clock(now, &mut buckets);
-        let last_hop = buckets.last_hops.get(probe.bucket as usize).and_then(Option::as_ref);
+        let last_hop = buckets.last_hops.get(probe.bucket as usize).and_then(|[v4, v6]| {
+            let [own, other] = if probe.to.is_ipv4() { [v4, v6] } else { [v6, v4] };
+            own.as_ref().or(other.as_ref())
+        });
         let hop = last_hop.or_else(|| routed_hop(tables, probe.to)).ok_or(OffChannel)?;
         let channel = channel_via(tables, hop, [probe.from, probe.to], now.unix.second());
         let channel = channel.filter(|it| it.state == probe.bucket).ok_or(OffChannel)?;

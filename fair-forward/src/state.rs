@@ -186,9 +186,10 @@ pub struct Buckets<'a> {
     pub outgoing: &'a mut [ChannelState<Shaper>],
     /// For those that it is the destination of.
     pub incoming: &'a mut [ChannelState<Policer>],
-    /// On a wire, where each outgoing channel's packets have lately gone. Its probes follow them.
+    /// On a wire, where each outgoing channel's packets have lately gone, in IPv4 and in IPv6. Its
+    /// probes follow them.
     #[doc(hidden)]
-    pub last_hops: &'a mut [Option<NextHop>],
+    pub last_hops: &'a mut [[Option<NextHop>; 2]],
 }
 
 impl<'a> Buckets<'a> {

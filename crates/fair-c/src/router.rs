@@ -104,8 +104,10 @@ impl FairRouter {
         let renewed = lease.renew(self.shared.last_stamped());
         retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
         if loader.changed() {
-            loader.reread(now)?;
+            // A change that is refused can still have brought routes, or prefixes to guard.
+            let reread = loader.reread(now);
             retired.push(self.shared.replace(loader.snapshot(&Live::default())));
+            reread?;
         }
         self.shared.latest().alert().map_or(Ok(renewed?), |alert| Err(Error::Invalid(alert)))
     }

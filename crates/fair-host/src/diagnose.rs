@@ -1,6 +1,7 @@
 //! What is wrong with a configuration or a kernel interface, and how to fix it.
 
 use fair_files::printable;
+use fair_forward::Action;
 use fair_router::{Port, Snapshot};
 
 use crate::kernel::Interface;
@@ -20,6 +21,9 @@ pub fn config(snapshot: &Snapshot) -> Vec<Finding> {
     let mut texts = config.warnings();
     if config.settings.ignore_policy {
         texts.push("`ignore_policy` is on, so this AS will be convicted if it floods".into());
+    }
+    if snapshot.suspects > 0 && config.settings.suspicious == Action::Deprioritise {
+        texts.extend(config.yields_nowhere("a suspect's traffic"));
     }
     if snapshot.unusable_routes > 0 {
         let count = snapshot.unusable_routes;

@@ -241,7 +241,11 @@ impl Config {
         }))?;
         distinct(config.links.iter().map(|link| format!("the link name `{}`", link.name)))?;
 
-        let neighbours = file.neighbour.into_iter().map(|it| config.neighbour(it));
+        let neighbours = match file.wire.is_empty() {
+            true => file.neighbour,
+            false => file.neighbour.into_iter().flat_map(|it| config.on_every_cable(it)).collect(),
+        };
+        let neighbours = neighbours.into_iter().map(|it| config.neighbour(it));
         config.neighbours = neighbours.collect::<Result<_, _>>()?;
         distinct(config.neighbours.iter().map(|Neighbour { link, address, .. }| {
             format!("neighbour {address} on link `{}`", config.links[usize::from(*link)].name)

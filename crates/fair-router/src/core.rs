@@ -67,7 +67,7 @@ struct States {
     outgoing: Vec<ChannelState<Shaper>>,
     incoming: Vec<ChannelState<Policer>>,
     /// On a wire, as many as `outgoing`.
-    last_hops: Vec<Option<NextHop>>,
+    last_hops: Vec<[Option<NextHop>; 2]>,
 }
 
 impl States {
@@ -187,7 +187,7 @@ impl Core {
                 state
             });
             if !config.wires.is_empty() {
-                self.states.last_hops.resize(self.states.outgoing.len(), None);
+                self.states.last_hops.resize(self.states.outgoing.len(), [None; 2]);
             }
         }
         renew(&mut self.states.incoming, old_incoming, incoming, |info, pool| {

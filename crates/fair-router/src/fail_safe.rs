@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use fair_files::settings::{self, Text};
 use fair_forward::Unaccountable;
-use fair_node::Watch;
+use fair_node::{Node, Watch};
 use fair_wire::{Asn, Prefix, Seconds};
 use serde::Deserialize;
 
@@ -83,7 +83,7 @@ impl FailSafeLoader {
         let snapshot = match &mut self.state {
             State::Loaded(loader) => loader.snapshot(live),
             State::Plain { config, fault, .. } => {
-                return plain(config, self.kept.as_ref(), fault).into();
+                return plain(&self.dir, config, self.kept.as_ref(), fault).into();
             }
         };
         if !snapshot.config.wires.is_empty() {
@@ -97,13 +97,16 @@ impl FailSafeLoader {
 }
 
 /// It guards and strips, and does nothing else.
-fn plain(config: &Config, own: Option<&OwnPrefixes>, fault: &str) -> Snapshot {
+fn plain(dir: &Path, config: &Config, own: Option<&OwnPrefixes>, fault: &str) -> Snapshot {
     let mut config = config.clone();
     // With no policies, all traffic is unaccountable.
     config.settings.unaccountable = Unaccountable::Forward;
     config.settings.suspicious = fair_forward::Action::Forward;
     let mut tables = wire::tables(&config);
-    tables.set_channels(own.map_or(&[], |own| &own.prefixes), Arc::default(), Arc::default());
+    // While the node opens for other programs, they can agree on policies for newer prefixes.
+    let mut prefixes = Node::open(dir).map(|node| node.prefixes().to_vec()).unwrap_or_default();
+    prefixes.extend(own.iter().flat_map(|own| &own.prefixes));
+    tables.set_channels(&prefixes, Arc::default(), Arc::default());
     tables.wires.distrusts_all = own.is_none();
     let fault = match own {
         Some(_) => fault.into(),

@@ -168,7 +168,7 @@ pub(crate) struct Link {
     pub(crate) addresses: Vec<Text<IpNet>>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Neighbour {
     pub(crate) address: IpAddr,

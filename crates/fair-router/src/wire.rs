@@ -2,8 +2,8 @@
 
 use std::net::IpAddr;
 
-use fair_forward::Side;
 use fair_forward::flat::FlatTables;
+use fair_forward::{Side, Unaccountable};
 use fair_routes::IpNet;
 use fair_wire::ethernet::Mac;
 
@@ -26,6 +26,15 @@ impl Config {
         let mut ends =
             self.wires.iter().flat_map(|it| [[it.inside, it.outside], [it.outside, it.inside]]);
         ends.find_map(|[this, other]| (this == port).then_some(other))
+    }
+
+    /// The cables of a bundle have the same networks, and so the same neighbours.
+    pub(crate) fn on_every_cable(&self, named: file::Neighbour) -> Vec<file::Neighbour> {
+        let holds = |link: &&Link| link.addresses.iter().any(|net| net.contains(&named.address));
+        let links = self.links.iter().filter(|_| named.link.is_none()).filter(holds);
+        let on = |link: &Link| file::Neighbour { link: Some(link.name.clone()), ..named.clone() };
+        let all = Vec::from_iter(links.map(on));
+        if all.is_empty() { vec![named] } else { all }
     }
 
     /// Adds the wires, and refuses what they would have to ignore.
@@ -100,19 +109,42 @@ impl Config {
         Ok(())
     }
 
-    pub(crate) fn wire_warnings(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn wire_warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
         let links = self.links.iter().zip(0..).filter(|_| !self.wires.is_empty());
-        let is_named =
-            |link| self.neighbours.iter().any(|it| it.link == link && it.address.is_ipv4());
-        links.filter(move |(_, place)| !is_named(*place)).filter_map(|(link, _)| {
-            let own = link.addresses.iter().map(|it| it.addr()).find(IpAddr::is_ipv4)?;
-            Some(format!(
-                "link `{}` sends its ICMP errors to your router from that router's own address, \
-                 {own}. Linux drops those, and hosts then lose full-size packets: add a \
-                 [[neighbour]] with the other router's `address`, for the errors to come from",
-                link.name
-            ))
-        })
+        for (Link { name, addresses, .. }, place) in links {
+            let is_named =
+                self.neighbours.iter().any(|it| it.link == place && it.address.is_ipv4());
+            if addresses.is_empty() {
+                warnings.push(format!(
+                    "link `{name}` has no `addresses`, so BGP and BFD on it count as ordinary \
+                     traffic, which policies can drop: give it those of your router"
+                ));
+            } else if let Some(own) = addresses.iter().map(IpNet::addr).find(IpAddr::is_ipv4)
+                && !is_named
+            {
+                warnings.push(format!(
+                    "link `{name}` sends its ICMP errors to your router from that router's own \
+                     address, {own}. Linux drops those, and hosts then lose full-size packets: add \
+                     a [[neighbour]] with the other router's `address`, for the errors to come from"
+                ));
+            }
+        }
+        if self.settings.unaccountable == Unaccountable::Deprioritise {
+            warnings.extend(self.yields_nowhere("unaccountable traffic"));
+        }
+        warnings
+    }
+
+    /// A warning if `traffic` is to yield on a wire's inside port, which is never full.
+    #[doc(hidden)]
+    pub fn yields_nowhere(&self, traffic: &str) -> Option<String> {
+        let mut insides = self.wires.iter().map(|wire| &self.ports[usize::from(wire.inside)]);
+        let Port { name, .. } = insides.find(|port| port.rate.is_none())?;
+        Some(format!(
+            "{traffic} yields only when port `{name}` is full, which a wire's port seldom is: give \
+             it the `rate` that your network can take, or choose \"drop\""
+        ))
     }
 }
 

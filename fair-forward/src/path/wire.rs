@@ -114,7 +114,7 @@ impl<T: Tables, S: Sink> Pass<'_, '_, T, S> {
             && let Some(state) = self.buckets.outgoing.get(bucket)
             && state.traffic.packets % NOTE_HOP_EVERY <= 1
         {
-            *last_hop = Some(*self.hops[index]);
+            last_hop[usize::from(self.sorted.v6.contains(index))] = Some(*self.hops[index]);
         }
     }
 

@@ -85,3 +85,22 @@ fn a_router_that_routes_does_not_start_without_its_node() {
     let error = Runner::open(chain.dir(SOURCE), "in", NOW).err().unwrap().to_string();
     assert!(error.contains("node.toml"), "{error}");
 }
+
+#[test]
+fn it_guards_a_prefix_that_is_newer_than_its_copy() {
+    let mut chain = Chain::new();
+    chain.feed(SOURCE, "out", &[]);
+    let path = chain.dir(SOURCE).join("node.toml");
+    let more = fs::read_to_string(&path).unwrap().replacen(
+        "\"192.0.2.0/24",
+        "\"100.99.0.0/16\", \"192.0.2.0/24",
+        1,
+    );
+    fs::write(path, more).unwrap();
+    fs::write(chain.dir(SOURCE).join("routes.bin"), "junk").unwrap();
+    let (counts, said) = leaving(&mut chain);
+    assert!(
+        counts == [2, 0, forgeries(OTHERS).len() / 2] && said.contains("routes.bin"),
+        "{counts:?}"
+    );
+}

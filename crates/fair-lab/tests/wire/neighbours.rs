@@ -1,8 +1,11 @@
 //! Who is at the other end, and what is stamped toward them.
 
+use fair_forward::{Buffer, Burst, Exit, Fate, Probe};
+use fair_router::{Core, CoreAssignment, FailSafeLoader, Live};
 use fair_routes::{Route, TableBuilder};
 use fair_sim::packet;
-use fair_wire::{Asn, Version};
+use fair_tb::Time;
+use fair_wire::{Asn, Seconds, Version};
 
 use crate::rig::*;
 
@@ -86,7 +89,7 @@ fn each_wire_of_a_process_has_its_own_neighbour() {
     );
     for (port, exit, stamped) in [("in", 1, 1), ("in2", 3, 0), ("out2", 2, 0), ("out", 0, 0)] {
         let run = chain.feed(SOURCE, port, &[framed(&[], &segment(Version::V4))]);
-        assert_eq!(run.fates, [fair_forward::Fate::Send(fair_forward::Exit::on(exit))]);
+        assert_eq!(run.fates, [Fate::Send(Exit::on(exit))]);
         assert_eq!(run.summary.counters.stamped, stamped);
     }
 }
@@ -98,4 +101,36 @@ fn imported_origins_decide_what_is_stamped() {
     table.add(Route::new("2001:db8:2::/48".parse().unwrap(), &[Asn(64497), Asn(64498)]));
     table.build().store(chain.dir(SOURCE)).unwrap();
     assert_eq!(stamps(&mut chain, &BOTH.map(|it| framed(&[], &segment(it)))), [false, true]);
+}
+
+#[test]
+fn the_cables_of_a_bundle_share_their_neighbours() {
+    let mut chain = Chain::new();
+    let second = "[[port]]\nname = 'in2'\n[[port]]\nname = 'out2'\n[[wire]]\ninside = 'in2'\noutside = 'out2'
+        [[link]]\nport = 'out2'\nexchange = true\naddresses = ['100.64.0.9/24']\n";
+    chain.configure(SOURCE, &(exchange(64497) + second));
+    let sent = [with_macs(&framed(&[], &segment(Version::V4)), [1, 9])];
+    assert_eq!(
+        ["in2", "in"].map(|port| chain.feed(SOURCE, port, &sent).summary.counters.stamped),
+        [1, 1]
+    );
+}
+
+#[test]
+fn a_probe_takes_the_vlan_of_its_own_ip_version() {
+    let (chain, now) = (Chain::new(), Time::from(NOW).into());
+    let snapshot = FailSafeLoader::open(chain.dir(SOURCE), NOW).unwrap().snapshot(&Live::default());
+    let mut core = Core::new(snapshot, CoreAssignment::ALONE, Seconds(0)).unwrap();
+    let sent = [framed(ONE_TAG, &segment(Version::V4)), framed(TWO_TAGS, &segment(Version::V6))];
+    let mut frames = sent.each_ref().map(|it| Buffer::new([&[0; 64], &it[..]].concat(), 64));
+    core.forward(
+        Burst::new(0, now, &mut frames, &mut [Fate::default(); 2], &mut Default::default()),
+        &mut (),
+    );
+    for (version, frame) in BOTH.into_iter().zip(&sent) {
+        let [from, to] = packet::hosts(version);
+        let probe =
+            core.probe(&Probe { bucket: 0, from, to, token: [0; 16], is_stamped: true }, now);
+        assert!(probe.unwrap().bytes().starts_with(&frame[..frame.len() - 100]), "{version:?}");
+    }
 }

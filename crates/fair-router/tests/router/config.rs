@@ -83,6 +83,14 @@ fn a_wire_joins_two_ports_and_warns_if_its_errors_may_be_refused() {
     assert_eq!((config.internal_ports(), config.warnings()), ([0].into(), vec![]));
     let unnamed = load(&WIRE.replace("[[neighbour]]\naddress = \"100.64.1.1\"", "")).unwrap();
     assert!(matches!(&unnamed.warnings()[..], [only] if only.contains("own address, 100.64.1.2")));
+    let bare = load(&WIRE[..WIRE.find("addresses").unwrap()]).unwrap();
+    assert!(matches!(&bare.warnings()[..], [only] if only.contains("BGP and BFD")));
+    let yielding = format!("{WIRE}[destination]\nunaccountable = 'deprioritise'\n");
+    assert!(matches!(&load(&yielding).unwrap().warnings()[..], [only] if only.contains("`rate`")));
+    assert_eq!(
+        load(&yielding.replacen("pci", "rate = '1Gbit'\npci", 1)).unwrap().warnings(),
+        [""; 0]
+    );
 }
 
 #[test]

@@ -1,6 +1,9 @@
 //! The facts of each kind of message.
 
-use fair_policy::{DefaultPolicy, Features, Grant, Identity, PrefixList, Profile, Request, Terms};
+use fair_policy::{
+    DefaultPolicy, Features, Grant, Identity, Introduction, Path, PrefixList, Profile, Request,
+    Terms,
+};
 use fair_proof::{Protest, Verdict};
 use fair_wire::{Period, Prefix, Seconds};
 
@@ -13,6 +16,27 @@ pub(crate) fn identity(identity: &Identity) -> Output {
         .fact("fingerprint", identity.fingerprint)
         .fact("valid", identity.validity)
         .fact("contact", identity.contact())
+}
+
+pub(crate) fn introduction(introduction: &Introduction<'_>) -> Output {
+    let mut identities = introduction.identities().iter().map(|(it, _)| it);
+    let first = identities.next().map(identity).unwrap_or_default();
+    let later = Vec::from_iter(identities.map(|it| it.fingerprint));
+    first
+        .maybe("later_fingerprints", Some(later).filter(|all| !all.is_empty()))
+        .fact("claimed_prefixes", Vec::from_iter(introduction.prefixes()))
+}
+
+/// What a channel over this path can do, if no transit AS on it takes part.
+pub(crate) fn two_peers(path: &Path) -> Output {
+    let output = Output::default().field("has_transit", path.transits().next().is_some());
+    match path.transits().next() {
+        Some(_) => output,
+        None => output.line(
+            "No transit AS takes part: traffic is shaped, policed and recorded, but a flood is \
+             only the destination's claim.",
+        ),
+    }
 }
 
 pub(crate) fn request(request: &Request<'_>) -> Output {

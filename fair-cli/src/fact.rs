@@ -3,9 +3,10 @@
 //! In JSON an AS is its number, a time is Unix seconds, a size is bytes and a rate is bits a second.
 
 use std::path::Path;
+use std::time::Duration;
 
 use fair_crypto::Digest;
-use fair_node::Utc;
+use fair_node::{Span, Utc};
 use fair_tb::{Bytes, Rate};
 use fair_wire::{Asn, Period, Prefix, Seconds, Shapes, Tag};
 use serde_json::{Value, json};
@@ -52,6 +53,8 @@ facts! {
     Seconds: |it| Utc(*it), it.0;
     Bytes: |it| format!("{it:.2}"), it.0;
     Rate: |it| format!("{it:.2}"), it.0.saturating_mul(8);
+    Span: |it| it, it.0;
+    Duration: |it| format!("{:.2} s", it.as_secs_f64()), it.as_secs_f64();
     Shapes: |it| it, it.names().collect::<Vec<_>>();
     Period: |it| format!("{} to {}", Utc(it.start), Utc(it.end)),
         json!({ "start": it.start.0, "end": it.end.0 });

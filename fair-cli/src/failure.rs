@@ -7,6 +7,7 @@ use fair_node::{Error, Utc};
 use fair_policy::Error as Message;
 use fair_proof::Error as Refusal;
 
+use crate::kind::FileKind;
 use crate::output::{self, Output, Status};
 
 pub(crate) type Result<T = Output> = std::result::Result<T, Failure>;
@@ -42,9 +43,23 @@ impl<T, E: Into<Error>> Blame<T> for std::result::Result<T, E> {
     fn blame(self, message: &Path) -> Result<T> {
         self.map_err(|error| match error.into() {
             own @ (Error::File(_) | Error::NoIdentity(_)) => own.into(),
-            other => Failure(format!("{}: {}", message.display(), with_advice(&other))),
+            other => {
+                let cause = foreign_kind(&other, message).unwrap_or_else(|| with_advice(&other));
+                Failure(format!("{}: {cause}", message.display()))
+            }
         })
     }
+}
+
+/// The parsers know only messages, so they call a case, a capture or a key "not a FAIR message".
+fn foreign_kind(error: &Error, path: &Path) -> Option<String> {
+    let is_foreign = matches!(
+        error,
+        Error::Refused(Refusal::Message(Message::NotFair))
+            | Error::Rpki(fair_rpki::Error::Malformed(Message::NotFair))
+    );
+    let found = FileKind::at(path).filter(|_| is_foreign)?;
+    Some(format!("this is {found}, but another kind of file is needed: see --help"))
 }
 
 fn with_advice(error: &Error) -> String {
@@ -58,7 +73,9 @@ fn with_advice(error: &Error) -> String {
         _ => return error.to_string(),
     };
     let advice = match refusal {
-        Refusal::Message(Message::Untrusted(_)) => "pin its identity with `fair identity pin`",
+        Refusal::Message(Message::Untrusted(_)) => {
+            "trust it with `fair peer add` or `fair identity pin`"
+        }
         Refusal::Message(Message::Signature(_)) => "if it has a new identity, pin that",
         Refusal::Message(Message::NotOwner { .. }) => {
             "if it does, pin it with `fair identity pin --prefix`, or list your own in node.toml"

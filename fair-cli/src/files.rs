@@ -1,14 +1,16 @@
 //! The messages that operators hand to a command and get from it.
 
-use std::fs::File;
+use std::ffi::OsStr;
 use std::io::{Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use fair_crypto::Digest;
 use fair_files::{At, AtomicFile};
+use fair_node::files::is_own_name;
 use fair_policy::encoding::Kind;
 
 use crate::failure::{Failure, Result};
+use crate::kind;
 
 /// Any message but a protest.
 pub(crate) fn read_message(path: &Path) -> Result<Vec<u8>> {
@@ -19,24 +21,59 @@ pub(crate) fn read_message(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Refuses to write a message over a key, or anything but a protest over a protest.
+/// Refuses to write over a file of any node or over a key, or anything but a protest over a protest.
 pub(crate) fn check_output(path: &Path, is_for_protest: bool) -> Result<()> {
     if path == Path::new("-") {
         return Err(Failure::new("a message is not written to standard output: name a file"));
     }
-    let mut start = [0; 16];
-    if path.is_file() {
-        let _ = File::open(path).and_then(|mut existing| existing.read(&mut start));
-    }
+    let refuse = |cause: &str| {
+        Err(fair_files::Error::new(path, format!("{cause}: name another file")).into())
+    };
+    let start = kind::start_of(path);
     // A router key, in PEM or in DER.
-    let is_router_key = matches!(start, [0x30, _, 2, 1, ..] | [0x30, 0x81, _, 2, 1, ..])
+    let is_router_key = matches!(start[..], [0x30, _, 2, 1, ..] | [0x30, 0x81, _, 2, 1, ..])
         || start.starts_with(b"-----BEGIN");
     let is_kept_protest = !is_for_protest && Kind::of(&start) == Ok(Kind::Protest);
     if fair_node::is_secret(&start) || is_router_key || is_kept_protest {
-        let cause = "holds a key or a protest, which would be lost: name another file";
-        return Err(fair_files::Error::new(path, cause).into());
+        refuse("holds a key or a protest, which would be lost")
+    } else if let Some(node) = spellings(path).find_map(|path| node_that_keeps(&path)) {
+        refuse(&format!("belongs to the node in {}", node.display()))
+    } else if holds_settings(&start) {
+        refuse("holds a node's settings or credentials, which would be lost")
+    } else {
+        Ok(())
     }
-    Ok(())
+}
+
+/// The path with its links followed, up to each of its folders in turn. A link may lead into a
+/// node's folder, and one there may lead out of it.
+fn spellings(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let whole = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    let spellings = whole.ancestors().filter_map(|head| {
+        let tail = whole.strip_prefix(head).ok()?;
+        let goes_up = tail.components().any(|part| part == Component::ParentDir);
+        Some(head.canonicalize().ok().filter(|_| !goes_up)?.join(tail))
+    });
+    Vec::from_iter(spellings).into_iter()
+}
+
+fn node_that_keeps(path: &Path) -> Option<PathBuf> {
+    let is_node = |dir: &&Path| dir.join("node.toml").exists() || dir.join("keys/.lock").exists();
+    let own = path
+        .ancestors()
+        .filter(|it| it.file_name().and_then(OsStr::to_str).is_some_and(is_own_name));
+    own.filter_map(Path::parent).find(is_node).map(Path::to_path_buf)
+}
+
+/// For the files that a node names or links to, which can be anywhere.
+fn holds_settings(start: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(start);
+    let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
+    let mut keys = lines.map_while(|line| match line.split_once('=') {
+        _ if line.is_empty() || line.starts_with('#') => Some(""),
+        pair => Some(pair?.0.trim()),
+    });
+    keys.any(|key| ["version", "secret_access_key"].contains(&key))
 }
 
 /// Where a message is to go. It is made first, so that a step is not taken if its result cannot

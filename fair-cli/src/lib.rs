@@ -17,6 +17,7 @@ mod fact;
 mod failure;
 mod features;
 mod files;
+mod kind;
 mod output;
 mod progress;
 
@@ -55,7 +56,7 @@ pub fn command() -> clap::Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let Cli { context, command } =
-        Cli::try_parse().unwrap_or_else(|error| features::explain(error).exit());
+        Cli::try_parse().unwrap_or_else(|error| exit_for_usage(features::explain(error)));
     let output = command.run(&context).unwrap_or_else(Failure::report);
     match io::stdout().write_all(output.render(context.json).as_bytes()) {
         // A reader such as `head` has all that it wants.
@@ -65,4 +66,19 @@ pub fn main() -> ExitCode {
         }
         _ => output.status().into(),
     }
+}
+
+/// Ends as clap does. With `--json`, an error is also an object on standard output.
+fn exit_for_usage(error: clap::Error) -> ! {
+    let mut options = std::env::args_os().skip(1).take_while(|word| word != "--");
+    if error.use_stderr() && options.any(|word| word == "--json") {
+        let text = error.to_string();
+        // After the first paragraph come tips and the usage. With no error there is only help.
+        let cause = text.strip_prefix("error: ").and_then(|rest| rest.split("\n\n").next());
+        let cause = cause.unwrap_or("a command or an argument is missing: see --help");
+        let cause = Vec::from_iter(cause.split_whitespace()).join(" ");
+        let object = output::Output::default().field("error", cause);
+        let _ = io::stdout().write_all(object.render(true).as_bytes());
+    }
+    error.exit()
 }

@@ -66,10 +66,16 @@ impl Output {
         if count == 0 { self.field(key, 0) } else { self.fact(key, count) }
     }
 
-    /// Prints each on standard error now, and lists them in JSON.
-    pub(crate) fn warnings(self, warnings: impl IntoIterator<Item: Display>) -> Self {
-        let lines: Vec<_> = warnings.into_iter().map(|warning| warning.to_string()).collect();
-        lines.iter().for_each(|line| warn(format!("warning: {line}")));
+    /// Prints each on standard error now, and lists them in JSON after any earlier ones.
+    pub(crate) fn warnings(mut self, warnings: impl IntoIterator<Item: Display>) -> Self {
+        let mut lines = match self.json.remove("warnings") {
+            Some(Value::Array(earlier)) => earlier,
+            _ => Vec::new(),
+        };
+        for warning in warnings {
+            warn(format!("warning: {warning}"));
+            lines.push(warning.to_string().into());
+        }
         self.field("warnings", lines)
     }
 

@@ -25,6 +25,7 @@ pub enum Label {
     Verdict,
     KeyFile,
     Profile,
+    Introduction,
 }
 
 impl Label {
@@ -46,6 +47,7 @@ impl Label {
             Self::Verdict => "FAIR v1 verdict",
             Self::KeyFile => "FAIR v1 key file",
             Self::Profile => "FAIR v1 profile",
+            Self::Introduction => "FAIR v1 introduction",
         }
     }
 

@@ -39,6 +39,8 @@ pub enum Kind {
     SignedIdentity = 8,
     /// A [`Profile`](crate::Profile).
     Profile = 9,
+    /// An [`Introduction`](crate::Introduction).
+    Introduction = 10,
 }
 
 impl Kind {
@@ -59,6 +61,7 @@ impl Kind {
             Verdict,
             SignedIdentity,
             Profile,
+            Self::Introduction,
         ];
         kinds.into_iter().find(|kind| *kind as u8 == *number).ok_or(Error::NotFair)
     }
@@ -76,6 +79,7 @@ impl fmt::Display for Kind {
             Self::Verdict => "a verdict",
             Self::SignedIdentity => "an identity signed by a router key",
             Self::Profile => "a profile",
+            Self::Introduction => "an introduction",
         })
     }
 }

@@ -25,6 +25,9 @@ pub enum UnitError {
     /// It does not fit 64 bits.
     #[error("too large")]
     TooLarge,
+    /// It is not 0, but would round to 0.
+    #[error("it rounds to 0: the least rate is 8bit, and the least size 1B")]
+    TooSmall,
 }
 
 const PREFIXES: [&str; 5] = ["", "k", "M", "G", "T"];
@@ -64,7 +67,10 @@ impl<'a> Quantity<'a> {
 
     fn whole_bytes(&self, units_in_byte: u128) -> Result<u64, UnitError> {
         let scaled = self.digits.checked_mul(self.multiple).ok_or(UnitError::TooLarge)?;
-        (scaled / self.divisor / units_in_byte).try_into().map_err(|_| UnitError::TooLarge)
+        match scaled / self.divisor / units_in_byte {
+            0 if scaled > 0 => Err(UnitError::TooSmall),
+            bytes => bytes.try_into().map_err(|_| UnitError::TooLarge),
+        }
     }
 }
 

@@ -48,3 +48,12 @@ fn shares_read_and_divide() {
         assert!(text.parse::<Share>().is_err(), "{text}");
     }
 }
+
+#[test]
+fn what_would_round_to_zero_is_refused() {
+    for text in ["1bit", "7 bps", "0.001kbit", "0.5B/s"] {
+        assert_eq!(text.parse::<Rate>(), Err(UnitError::TooSmall), "{text}");
+    }
+    assert_eq!("0.0009kB".parse::<Bytes>(), Err(UnitError::TooSmall));
+    assert_eq!(("8bit".parse(), "0bit".parse()), (Ok(Rate(1)), Ok(Rate(0))));
+}

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use tempfile::{Builder, NamedTempFile};
+use tempfile::{Builder, NamedTempFile, PersistError};
 
 use crate::{At, Error};
 
@@ -46,10 +46,22 @@ impl AtomicFile {
 
     /// Gives the file its name, durably.
     pub fn commit(self) -> Result<(), Error> {
+        self.name(|file, path| file.persist(path))
+    }
+
+    /// Like [`commit`](Self::commit), but fails if a file has that name already.
+    pub fn commit_new(self) -> Result<(), Error> {
+        self.name(|file, path| file.persist_noclobber(path))
+    }
+
+    fn name(
+        self,
+        rename: fn(NamedTempFile, &Path) -> Result<File, PersistError>,
+    ) -> Result<(), Error> {
         let path = &self.path;
         let file = self.file.into_inner().map_err(io::Error::from).at(path)?;
         file.as_file().sync_all().at(path)?;
-        file.persist(path).map_err(|failed| failed.error).at(path)?;
+        rename(file, path).map_err(|failed| failed.error).at(path)?;
         File::open(folder_of(path)).and_then(|folder| folder.sync_all()).at(path)
     }
 

@@ -9,6 +9,17 @@ use crate::{Error, Node};
 /// A bucket that is smaller than a packet never lets that packet go, whatever the rate.
 const LEAST_BURST: Bytes = Bytes(1500);
 
+/// The warning for a burst that is smaller than a full-size packet.
+pub fn small_burst(burst: Bytes) -> Option<String> {
+    (burst < LEAST_BURST).then(|| {
+        format!(
+            "a burst of {burst} is smaller than a packet of {} bytes, and every packet larger \
+             than the burst is dropped, whatever the rate",
+            LEAST_BURST.0
+        )
+    })
+}
+
 impl Node {
     /// Like [`accept`](Self::accept), but declines a CIR below `min_rate`, and a CBS below one
     /// packet of 1500 bytes, with [`Error::PoorTerms`].

@@ -48,6 +48,7 @@ mod ledger;
 mod listing;
 mod node;
 mod parallel;
+mod peering;
 mod penalties;
 mod pins;
 mod policies;
@@ -67,11 +68,15 @@ mod unproven;
 mod verify;
 mod watch;
 
+#[doc(hidden)]
+pub use acceptable::small_burst;
 pub use dossier::Dossier;
 pub use error::Error;
 pub use fair_files::ErrorKind;
 pub use keys::KEY_RETENTION;
 pub use node::{NewNode, Node};
+#[doc(hidden)]
+pub use peering::Claim;
 pub use penalties::Penalty;
 pub use pins::Unpin;
 pub use policies::Stored;
@@ -98,7 +103,7 @@ pub mod files {
 
     pub use crate::claims::SoleClaims;
     pub use crate::entry::{Entry, Stage};
-    pub use crate::folder::{LARGE, POLICIES, PROFILES, TRUST, asn_of_file, list};
+    pub use crate::folder::{LARGE, POLICIES, PROFILES, TRUST, asn_of_file, is_own_name, list};
     pub use crate::grant_times::GrantTimes;
     pub use crate::parallel::map_in_parallel;
     pub use crate::pins::Known;

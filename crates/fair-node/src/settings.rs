@@ -1,5 +1,6 @@
 //! `node.toml`.
 
+use std::net::SocketAddr;
 use std::path::Path;
 
 use fair_files::Error;
@@ -54,7 +55,7 @@ impl Settings {
     pub(crate) fn first_text(new: &NewNode) -> String {
         let prefixes: Vec<_> = new.prefixes.iter().map(Prefix::to_string).collect();
         let neighbours: Vec<_> = new.neighbours.iter().map(|asn| asn.0).collect();
-        format!(
+        let own = format!(
             "version = {VERSION}\n\
              asn = {}\n\n\
              # This AS's own prefixes, no longer than /24 and /48.\n\
@@ -64,6 +65,44 @@ impl Settings {
              # For how long a source is suspicious after this AS has admitted a protest.\n\
              penalty = \"{DEFAULT_PENALTY}\"\n",
             new.asn.0
-        )
+        );
+        own + &optional_tables(new)
     }
+}
+
+/// Commented out, so that a script can append any of them. Each is valid alone.
+fn optional_tables(new: &NewNode) -> String {
+    let authority = new.contact.split('/').nth(2).filter(|_| new.contact.starts_with("http"));
+    let listen = authority.and_then(|it| it.parse().ok());
+    let listen = listen.unwrap_or(SocketAddr::from(([127, 0, 0, 1], 7253)));
+    let for_all = format!(
+        r#"
+# The tables below are optional. To use one, take the # from its [name] and its keys, set your own
+# values, and run `fair node check`.
+
+# Where `fair agent` listens. Peers call it at the contact URL in this AS's identity.
+#[agent]
+#listen = "{listen}"
+"#
+    );
+    let for_ends = r#"
+# As a source, the agent asks for this rate toward each peer that your hosts send to.
+#[agent.source]
+#rate = "1Gbit"
+
+# As a destination, the agent protests a flood: "automatic", "approve" to wait for you, or "never".
+#[agent.destination]
+#protest = "automatic"
+
+# What the agent grants to each peer that asks. `fair policy suggest` finds terms for your traffic.
+#[[agent.destination.grant]]
+#cir = "1Gbit"
+#cbs = "10MB"
+
+# For how long a destination keeps its record of each packet, and in how much space.
+#[evidence]
+#keep = "12h"
+#quota = "100GB"
+"#;
+    for_all + if new.prefixes.is_empty() { "" } else { for_ends }
 }

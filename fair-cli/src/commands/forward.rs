@@ -16,7 +16,7 @@ use crate::context::{Context, NodeArg};
 use crate::fact::Fact;
 use crate::failure::{Failure, Result};
 use crate::output::Output;
-use crate::{files, progress};
+use crate::{files, kind, progress};
 
 /// Feed a capture to one port of a node's router, and write what leaves the others
 ///
@@ -49,6 +49,7 @@ pub(crate) struct Forward {
 
 impl Forward {
     pub(crate) fn run(self, context: &Context) -> Result {
+        kind::refuse_unless_capture(&self.input)?;
         let mut reader = Reader::new(progress::reading("Forwarding", &self.input)?, &self.input)?;
         check_distinct([&self.input, &self.output].into_iter().chain(&self.returned))?;
         let mut files = [Some(&self.output), self.returned.as_ref()]

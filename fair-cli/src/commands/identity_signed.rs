@@ -11,6 +11,7 @@ use crate::context::NodeArg;
 use crate::describe;
 use crate::failure::{Blame, Result};
 use crate::files::{MessageFile, read_message};
+use crate::kind;
 use crate::output::Output;
 
 /// Sign this AS's newest identity with its RPKI router key, so that others need not pin it
@@ -52,6 +53,8 @@ pub(crate) struct Add {
 impl Sign {
     pub(crate) fn run(self) -> Result {
         let (node, file) = (self.node.open()?, MessageFile::create(&self.output)?);
+        self.key.iter().try_for_each(|key| kind::refuse_known(key, "a router's private key"))?;
+        self.signature.iter().try_for_each(|it| kind::refuse_known(it, "a signature in DER"))?;
         let wrote = Output::new(format!("Wrote {}.", self.output.display()));
         let signed = match (&self.key, &self.signature) {
             (Some(key), _) => RouterSecret::load(key)?.sign(node.identity())?,

@@ -7,19 +7,20 @@ use clap::Args;
 use fair_files::At;
 use fair_node::{Dossier, Error};
 use fair_policy::encoding::Kind;
-use fair_policy::{DefaultPolicy, Grant, Identity, Policy, Profile, Request};
+use fair_policy::{DefaultPolicy, Grant, Identity, Introduction, Policy, Profile, Request};
 use fair_proof::{Protest, Verdict};
 use fair_tb::Bytes;
 
 use super::inspect_capture;
 use crate::context::Context;
 use crate::failure::{Blame, Result};
+use crate::kind::FileKind;
 use crate::output::Output;
 use crate::{describe, progress};
 
 /// Explain a FAIR file or a capture
 ///
-/// It reads identities, requests, grants, policies, profiles, protests, verdicts, cases, evidence, and pcap and pcapng files.
+/// It reads identities, introductions, requests, grants, policies, profiles, protests, verdicts, cases, evidence, and pcap and pcapng files.
 /// It checks their form, not who signed them: that takes a node. A secret is never shown.
 #[derive(Args)]
 pub(crate) struct Inspect {
@@ -38,21 +39,19 @@ impl Inspect {
         let path: &Path = &self.file;
         let (mut input, mut start) = (progress::reading("Reading", path)?, Vec::new());
         input.by_ref().take(Protest::PREFIX_LEN as u64).read_to_end(&mut start).at(path)?;
-        if fair_node::is_secret(&start) {
-            let headline = "This is a secret key. It must not leave the AS, and is not shown.";
-            return Ok(Output::new(headline).field("kind", "secret-key"));
-        }
-        if start.starts_with(b"PAR1") {
-            return evidence(path);
-        }
-        let kind = Kind::of(&start);
-        let is_case = Dossier::is_one(&start);
+        let kind = FileKind::of(&start);
         let whole = Cursor::new(start).chain(input);
-        if is_case {
-            return case(whole).blame(path);
-        }
-        let Ok(kind) = kind else {
-            return inspect_capture::summarise(whole, path, self.protocol, self.packets);
+        let kind = match kind {
+            Some(FileKind::Message(kind)) => kind,
+            Some(FileKind::Case) => return case(whole).blame(path),
+            Some(FileKind::Evidence) => return evidence(path),
+            Some(FileKind::SecretKey) => {
+                let headline = "This is a secret key. It must not leave the AS, and is not shown.";
+                return Ok(Output::new(headline).field("kind", "secret-key"));
+            }
+            Some(FileKind::Capture) | None => {
+                return inspect_capture::summarise(whole, path, self.protocol, self.packets);
+            }
         };
         let (name, facts) = message(kind, whole).blame(path)?;
         Ok(Output::new(format!("This is {kind}.")).field("kind", name).and(facts))
@@ -98,6 +97,9 @@ fn message(kind: Kind, mut input: impl Read) -> std::result::Result<(&'static st
         Kind::SignedIdentity => {
             let signed = fair_rpki::SignedIdentity::parse(&bytes)?;
             ("signed-identity", describe::identity(signed.identity()))
+        }
+        Kind::Introduction => {
+            ("introduction", describe::introduction(&Introduction::parse(&bytes)?))
         }
         Kind::Request => ("request", describe::request(&Request::parse(&bytes)?)),
         Kind::Grant => ("grant", describe::grant(&Grant::parse(&bytes)?)),

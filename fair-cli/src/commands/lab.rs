@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use fair_lab::{Lab, Plan};
-use fair_node::Span;
+use fair_node::{Span, small_burst};
 use fair_policy::Policy;
 use fair_tb::{Bytes, Limit, Rate};
 use fair_wire::{Asn, Shapes};
@@ -61,8 +61,11 @@ impl Command {
         let mut plan = Plan::new(init.path, Limit { rate: init.cir, burst: init.cbs });
         (plan.plain, plan.forbidden, plan.validity) = (init.plain, init.forbid, init.valid_for);
         let lab = Lab::create(&init.dir, &plan, context.now())?;
+        let policy = Policy::parse(&lab.policy)?;
         Ok(Output::new(format!("Wrote {} nodes into {}.", lab.nodes.len(), init.dir.display()))
             .fact("nodes", Vec::from_iter(lab.nodes.iter().map(|node| node.dir())))
-            .and(describe::grant(&*Policy::parse(&lab.policy)?)))
+            .and(describe::grant(&policy))
+            .and(describe::two_peers(&policy.request.path))
+            .warnings(small_burst(init.cbs)))
     }
 }

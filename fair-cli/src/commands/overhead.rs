@@ -13,7 +13,7 @@ use crate::context::Context;
 use crate::fact::Fact;
 use crate::failure::Result;
 use crate::output::{self, Output};
-use crate::progress;
+use crate::{kind, progress};
 
 /// Say what FAIR would cost in bandwidth and storage on the traffic of a capture
 ///
@@ -32,6 +32,7 @@ pub(crate) struct Overhead {
 
 impl Overhead {
     pub(crate) fn run(self, _: &Context) -> Result {
+        kind::refuse_unless_capture(&self.capture)?;
         let mut reader =
             Reader::new(progress::reading("Measuring", &self.capture)?, &self.capture)?;
         let found = overhead::measure(&mut reader, self.transits)?;
@@ -50,9 +51,9 @@ impl Overhead {
         let cost = |design, added, stored| {
             Output::default()
                 .fact("design", design)
-                .maybe("bandwidth_percent", found.percent(added).map(Decimal))
+                .maybe("bandwidth_percent", found.percent(added).map(|it| Decimal(it, "%")))
                 .fact("stored", Bytes(stored))
-                .maybe("bytes_a_packet", found.per_packet(stored).map(Decimal))
+                .maybe("bytes_a_packet", found.per_packet(stored).map(|it| Decimal(it, "B")))
                 .maybe("stored_an_hour", found.per_hour(stored).map(Bytes))
         };
         let costs = [
@@ -61,7 +62,7 @@ impl Overhead {
         ];
         Ok(Output::new(format!("What FAIR would cost on {}:", self.capture.display()))
             .fact("transits", u64::from(self.transits))
-            .fact("duration", Decimal(found.duration.as_secs_f64()))
+            .fact("duration", found.duration)
             .fact("packets", found.packets())
             .fact("skipped", found.skipped)
             .fact("pushed_over_mtu", found.pushed_over_mtu)
@@ -72,11 +73,12 @@ impl Overhead {
     }
 }
 
-struct Decimal(f64);
+/// A number and its unit.
+struct Decimal(f64, &'static str);
 
 impl Fact for Decimal {
     fn text(&self) -> String {
-        format!("{:.2}", self.0)
+        format!("{:.2} {}", self.0, self.1)
     }
 
     fn json(&self) -> Value {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
-use fair_node::{NewRequest, Span, Utc};
+use fair_node::{NewRequest, Span, Utc, small_burst};
 use fair_policy::encoding::Kind;
 use fair_policy::{DefaultPolicy, Grant, Policy, Profile, Request, Terms};
 use fair_tb::{Bytes, Limit, Rate};
@@ -12,7 +12,7 @@ use fair_wire::{Asn, Prefix, Seconds, Shapes, Tag};
 use super::{policy_list, policy_profile, policy_suspend};
 use crate::context::{Context, NodeArg};
 use crate::describe;
-use crate::failure::{Blame, Result};
+use crate::failure::{Blame, Failure, Result};
 use crate::files::{MessageFile, read_message};
 use crate::output::Output;
 
@@ -194,12 +194,14 @@ impl Command {
 
 impl RequestArgs {
     fn run(self, now: Seconds) -> Result {
+        if self.rate == Rate(0) {
+            return Err(Failure::new("--rate cannot be 0"));
+        }
         let (node, file) = (self.node.open()?, MessageFile::create(&self.output)?);
         let (mut via, mut destinations, mut left_out) = (self.via, self.destination_prefix, vec![]);
-        if via.is_empty()
-            && !self.direct
-            && let Some(routed) = node.route_to(self.to, &destinations, now)?
-        {
+        let mut is_guess = via.is_empty() && !self.direct;
+        if is_guess && let Some(routed) = node.route_to(self.to, &destinations, now)? {
+            is_guess = false;
             via = routed.path.hops().iter().map(|hop| hop.asn).collect();
             (destinations, left_out) = (routed.destinations, routed.left_out);
         }
@@ -209,7 +211,16 @@ impl RequestArgs {
         left_out.extend(node.fill_prefixes(&mut new, now));
         let bytes = node.request(&new, now)?;
         file.write(&bytes)?;
+        let guess = is_guess.then(|| {
+            format!(
+                "no path to {} is known, so this request says that it is a direct neighbour, and \
+                 no transit AS can ever judge a flood. Give --via or --direct, or take paths from \
+                 BGP with `fair routes import`",
+                self.to
+            )
+        });
         let wrote = Output::new(format!("Wrote the request to {}.", self.output.display()));
+        let wrote = wrote.warnings(guess);
         let left_out: Vec<_> = left_out.iter().map(|(it, why)| format!("{it} ({why})")).collect();
         pass_on(wrote.maybe("left_out", Some(left_out).filter(|all| !all.is_empty())), &bytes)
     }
@@ -239,6 +250,8 @@ impl AcceptArgs {
         let destination = policy.request.path.destination();
         Ok(Output::new(format!("Accepted, and wrote {}.", output.display()))
             .and(describe::grant(&policy))
+            .and(describe::two_peers(&policy.request.path))
+            .warnings(small_burst(policy.terms.limit.burst))
             .line(format!("Next: {destination} runs `fair policy install` on it.")))
     }
 }
@@ -249,7 +262,7 @@ fn pass_on(output: Output, request: &[u8]) -> Result {
         Some(transit) => (transit, "endorse"),
         None => (request.path.destination(), "grant"),
     };
-    let output = output.and(describe::request(&request));
+    let output = output.and(describe::request(&request)).and(describe::two_peers(&request.path));
     Ok(output.line(format!("Next: {next} runs `fair policy {step}` on it.")))
 }
 
@@ -274,8 +287,9 @@ impl GrantArgs {
             format!("a flood under a policy over {path} could not be proven: is that its path?")
         });
         Ok(Output::new(format!("Granted, and wrote {}.", output.display()))
-            .warnings(doubt)
+            .warnings(doubt.into_iter().chain(small_burst(terms.limit.burst)))
             .and(describe::grant(&grant))
+            .and(describe::two_peers(path))
             .line(format!("Next: {source} runs `fair policy accept` on it.")))
     }
 }
@@ -284,11 +298,19 @@ impl Install {
     fn run(self, now: Seconds) -> Result {
         let (node, bytes) = (self.node.open()?, read_message(&self.policy)?);
         node.install(&bytes, now).blame(&self.policy)?;
-        Ok(Output::new("Installed.").and(match Kind::of(&bytes)? {
-            Kind::DefaultPolicy => describe::default_policy(&DefaultPolicy::parse(&bytes)?),
-            Kind::Profile => describe::profile(&Profile::parse(&bytes)?),
-            _ => describe::grant(&*Policy::parse(&bytes)?),
-        }))
+        let (facts, terms) = match Kind::of(&bytes)? {
+            Kind::DefaultPolicy => {
+                let policy = DefaultPolicy::parse(&bytes)?;
+                (describe::default_policy(&policy), Some(policy.terms))
+            }
+            Kind::Profile => (describe::profile(&Profile::parse(&bytes)?), None),
+            _ => {
+                let policy = Policy::parse(&bytes)?;
+                (describe::grant(&policy), Some(policy.terms))
+            }
+        };
+        let doubt = terms.and_then(|terms| small_burst(terms.limit.burst));
+        Ok(Output::new("Installed.").and(facts).warnings(doubt))
     }
 }
 
@@ -300,6 +322,7 @@ impl Publish {
         file.write(&bytes)?;
         Ok(Output::new(format!("Wrote the default policy to {}.", self.output.display()))
             .and(describe::default_policy(&DefaultPolicy::parse(&bytes)?))
+            .warnings(small_burst(self.conditions.cbs))
             .line("Next: each source runs `fair policy install` on it."))
     }
 }

@@ -11,6 +11,7 @@ use crate::context::{Context, NodeArg};
 use crate::fact::Short;
 use crate::failure::{Blame, Failure, Result};
 use crate::files::{MessageFile, one_starting, read_message};
+use crate::kind::{self, FileKind};
 use crate::output::{self, Output};
 
 /// Show each AS's record, from the signed protests and verdicts that this node has seen
@@ -45,6 +46,7 @@ impl Reputation {
             (Some(asn), ..) => cases(&node, asn, now),
             (_, Some((id, output)), _) => export(&node, &id, &output),
             (.., Some(path)) => {
+                kind::refuse_unless(&path, Some(FileKind::Case), "a case")?;
                 let dossier = Dossier::parse(&read_message(&path)?).blame(&path)?;
                 Ok(explain(
                     &dossier.protest()?,

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use fair_crypto::Digest;
+use fair_evidence::Volume;
 use fair_proof::{Finding, Tally};
 use fair_tb::Bytes;
 use fair_wire::{Asn, Period, Seconds, Tag};
@@ -10,6 +11,8 @@ use fair_wire::{Asn, Period, Seconds, Tag};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::channel::{Census, Channel};
+use crate::excess::is_real_excess;
+use crate::filter::RecordFilter;
 use crate::measure::{Measured, Meter, estimate};
 use crate::plan::{Choice, choose};
 use crate::screen::Screen;
@@ -32,6 +35,9 @@ pub struct Violation {
     pub sent: Bytes,
     /// What the policy permits in that time.
     pub permitted: Bytes,
+    /// Whether the policy has no transit AS. Then no protest can be built, and the violation is
+    /// only this AS's claim.
+    pub is_direct: bool,
 }
 
 /// The seconds of one policy that have been read, each with the number of rows that it had then.
@@ -69,7 +75,7 @@ impl Assessment {
         };
         if let (Some(likely), Some(promise)) = (by_footers(true), by_footers(false)) {
             let first = rows().filter(|(second, _)| likely.window.contains(*second));
-            let choice = self.choose_with(catalog, channel, first)?;
+            let choice = self.choose_with(catalog, channel, census, first)?;
             if choice.is_some_and(|choice| choice.grade <= promise.grade) {
                 return Ok(choice);
             }
@@ -79,13 +85,14 @@ impl Assessment {
         let is_small =
             rows().fold(0u64, |sum, (_, rows)| sum.saturating_add(rows)) <= thorough_rows;
         let suspect = rows().filter(|(second, _)| is_small || screen.is_suspect(*second));
-        self.choose_with(catalog, channel, suspect)
+        self.choose_with(catalog, channel, census, suspect)
     }
 
     fn choose_with(
         &mut self,
         catalog: &mut Catalog<'_>,
         channel: &Channel<'_>,
+        census: &Census,
         seconds: impl Iterator<Item = (Seconds, u64)>,
     ) -> Result<Option<Choice>, Error> {
         let unread: Vec<_> =
@@ -100,10 +107,27 @@ impl Assessment {
             let measured = found.next_if(|(at, _)| *at == second).map(|(_, measured)| measured);
             self.measured.insert(second, (rows, measured.unwrap_or_default()));
         }
-        let seconds: Vec<_> = self.measured.iter().map(|(at, (_, sums))| (*at, sums)).collect();
-        Ok(choose(channel.policy.terms.limit, &channel.protested, &seconds, |it, filter| {
-            it.parts(filter)
-        }))
+        let mut seconds = Vec::from_iter(self.measured.iter().map(|(at, (_, sums))| (*at, sums)));
+        // With no marks, only a right ICV tells the source's packet from a spoofer's.
+        if channel.is_direct() {
+            let rate = channel.policy.terms.limit.rate.0;
+            seconds.retain(|(at, _)| census.get(at).is_some_and(|it| !may_be_luck(it, rate)));
+        }
+        let counts = |filter: RecordFilter| !(channel.is_direct() && filter.with_bad_icvs);
+        let choice =
+            choose(channel.policy.terms.limit, &channel.protested, &seconds, |it, filter| {
+                counts(filter).then(|| it.parts(filter)).into_iter().flatten()
+            });
+        Ok(choice.filter(|it| !channel.is_direct() || self.is_beyond_luck(channel, census, it)))
+    }
+
+    /// Whether the right ICVs of a window are more than a spoofer's lucky guesses.
+    fn is_beyond_luck(&self, channel: &Channel<'_>, census: &Census, choice: &Choice) -> bool {
+        let window = choice.window.start..choice.window.end;
+        let wrong = census.range(window.clone()).map(|(_, volume)| volume.bad_icv_bytes);
+        let wrong = wrong.fold(0, u64::saturating_add);
+        let seconds = self.measured.range(window).map(|(at, (_, sums))| (*at, sums.clone()));
+        wrong == 0 || is_real_excess(channel.policy.terms, &Vec::from_iter(seconds), wrong)
     }
 
     pub(crate) fn describe(&self, channel: &Channel<'_>, choice: Choice) -> Violation {
@@ -121,6 +145,14 @@ impl Assessment {
             finding: report.finding(),
             sent: report.valid,
             permitted: terms.limit.permitted(window.seconds()),
+            is_direct: channel.is_direct(),
         }
     }
+}
+
+/// Whether a spoofer's lucky guesses can explain all that a second has above `rate`. Such a second
+/// must not be chosen in place of one that the source is to blame for.
+fn may_be_luck(Volume { bytes, bad_icv_bytes, .. }: &Volume, rate: u64) -> bool {
+    let right = bytes.saturating_sub(*bad_icv_bytes);
+    *bad_icv_bytes > 0 && right <= rate.saturating_add(bad_icv_bytes / 64)
 }

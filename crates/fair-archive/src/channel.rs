@@ -6,7 +6,7 @@ use fair_evidence::Volume;
 use fair_node::files::Stage;
 use fair_node::{Node, Protested, Stored};
 use fair_policy::{Membership, PROTEST_MARGIN, Policy};
-use fair_proof::Record;
+use fair_proof::{Observation, Record};
 use fair_wire::{Asn, Period, Seconds, Tag};
 
 use crate::Error;
@@ -26,13 +26,10 @@ pub(crate) fn protestable(now: Seconds) -> Period {
     Period { start: now.minus(PROTEST_MARGIN - DELIVERY_MARGIN), end: now }
 }
 
-/// The policies to `node` under which a protest is possible: those with a transit AS.
+/// The policies to `node`.
 pub(crate) fn incoming<'a>(node: &Node, stored: &'a [Stored]) -> impl Iterator<Item = Policy<'a>> {
     let policies = stored.iter().filter_map(|stored| Policy::parse(&stored.bytes).ok());
-    policies.filter(|policy| {
-        let path = &policy.request.path;
-        path.destination() == node.asn() && path.transits().next().is_some()
-    })
+    policies.filter(|policy| policy.request.path.destination() == node.asn())
 }
 
 /// The channels to `node` whose accepted policy cannot be read, and why.
@@ -77,6 +74,11 @@ impl<'a> Channel<'a> {
         Some(Self { policy, source, tag, transits, scope, protested, closed })
     }
 
+    /// Whether no transit AS marks its packets, so that nobody can judge a protest.
+    pub(crate) fn is_direct(&self) -> bool {
+        self.transits == 0
+    }
+
     /// Whether a window may hold `second`.
     pub(crate) fn is_open(&self, second: Seconds) -> bool {
         self.scope.contains(second) && !self.closed.iter().any(|it| it.contains(second))
@@ -93,37 +95,11 @@ impl<'a> Channel<'a> {
     ) -> Result<(), Error> {
         let archive = catalog.archive;
         let mut sorter = Sorter::new(&archive.folder, sort::RUN_LEN);
-        let request = &self.policy.request;
-        let mut sources = Membership::new(request.sources);
-        let mut destinations = Membership::new(request.destinations);
         let (mut done, total) = (0, seconds.iter().map(|(_, rows)| rows).sum());
         for slice in slices(seconds) {
-            let period = Period { start: slice[0].0, end: slice[slice.len() - 1].0.plus(1) };
-            let place = |time| slice.binary_search_by_key(&time, |(second, _)| *second);
-            let is_needed = |file: Period| {
-                let (Ok(at) | Err(at)) = place(file.start);
-                slice.get(at).is_some_and(|(second, _)| file.contains(*second))
-            };
-            catalog.visit(
-                None,
-                |name| is_needed(name.period()),
-                |_, reader| {
-                    let mut last_time = None;
-                    reader.for_each_of(self.source, period, |seen| {
-                        let Record { time, source, destination, .. } = seen.record;
-                        if last_time != Some(time) {
-                            last_time = place(time).is_ok().then_some(time);
-                        }
-                        if seen.tag == self.tag
-                            && last_time.is_some()
-                            && sources.contains(source)
-                            && destinations.contains(destination)
-                        {
-                            Candidate::of(seen, self.transits).for_each(|it| sorter.push(it));
-                        }
-                    })
-                },
-            )?;
+            self.for_each_row(catalog, slice, |seen| {
+                Candidate::of(seen, self.transits).for_each(|it| sorter.push(it));
+            })?;
             sorter.drain(|candidate| {
                 done += 1;
                 if done % (1 << 16) == 0 {
@@ -134,6 +110,45 @@ impl<'a> Channel<'a> {
         }
         archive.progress(task, total, total);
         Ok(())
+    }
+
+    /// Calls `each` with the rows of `seconds` that lie within the policy's prefixes, in no order.
+    /// Returns whether it is certain that none was given twice.
+    pub(crate) fn for_each_row(
+        &self,
+        catalog: &mut Catalog<'_>,
+        seconds: &[(Seconds, u64)],
+        mut each: impl FnMut(&Observation),
+    ) -> Result<bool, Error> {
+        let (Some(first), Some(last)) = (seconds.first(), seconds.last()) else { return Ok(true) };
+        let period = Period { start: first.0, end: last.0.plus(1) };
+        let mut sources = Membership::new(self.policy.request.sources);
+        let mut destinations = Membership::new(self.policy.request.destinations);
+        let place = |time| seconds.binary_search_by_key(&time, |(second, _)| *second);
+        let is_needed = |file: Period| {
+            let (Ok(at) | Err(at)) = place(file.start);
+            seconds.get(at).is_some_and(|(second, _)| file.contains(*second))
+        };
+        Ok(catalog.visit(
+            None,
+            |name| is_needed(name.period()),
+            |_, reader| {
+                let mut last_time = None;
+                reader.for_each_of(self.source, period, |seen| {
+                    let Record { time, source, destination, .. } = seen.record;
+                    if last_time != Some(time) {
+                        last_time = place(time).is_ok().then_some(time);
+                    }
+                    if seen.tag == self.tag
+                        && last_time.is_some()
+                        && sources.contains(source)
+                        && destinations.contains(destination)
+                    {
+                        each(seen);
+                    }
+                })
+            },
+        )?)
     }
 }
 

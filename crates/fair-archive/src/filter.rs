@@ -23,7 +23,7 @@ impl Examiner {
     pub(crate) fn slot(self, transits: usize) -> usize {
         match self {
             Self::First => 0,
-            Self::Last => transits - 1,
+            Self::Last => transits.saturating_sub(1),
         }
     }
 }

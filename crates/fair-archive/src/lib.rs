@@ -35,10 +35,12 @@ mod disk;
 mod excess;
 mod fault;
 mod filter;
+mod flood;
 #[doc(hidden)]
 pub mod in_memory;
 mod measure;
 mod merge;
+mod networks;
 mod plan;
 mod protest;
 mod quota;
@@ -57,6 +59,10 @@ pub use assess::Violation;
 #[doc(hidden)]
 pub use excess::is_unadmitted;
 pub use fair_node::Error;
+#[doc(hidden)]
+pub use flood::Flood;
+#[doc(hidden)]
+pub use networks::Networks;
 pub use protest::{Built, Nothing, Outcome, Selection};
 pub use survey::ChannelReport;
 pub use sync::Synced;

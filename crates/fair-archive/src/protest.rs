@@ -41,7 +41,7 @@ impl Selection {
         Self { source, tag: None, window: None, force: false }
     }
 
-    fn takes(&self, source: Asn, tag: Tag) -> bool {
+    pub(crate) fn takes(&self, source: Asn, tag: Tag) -> bool {
         source == self.source && self.tag.is_none_or(|own| own == tag)
     }
 }
@@ -122,7 +122,8 @@ impl Archive {
         let (mut channels, mut reason) = (Vec::new(), Nothing::NoPolicy);
         for policy in channel::incoming(node, &stored) {
             let request = &policy.request;
-            if selection.takes(request.path.source(), request.tag) {
+            let has_judge = request.path.transits().next().is_some();
+            if has_judge && selection.takes(request.path.source(), request.tag) {
                 reason = Nothing::NoRecords;
                 channels.extend(Channel::open(node, policy, period)?);
             }

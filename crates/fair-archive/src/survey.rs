@@ -36,9 +36,9 @@ pub struct ChannelReport {
     pub bad_icv_bytes: Bytes,
     /// The bytes of the busiest second.
     pub peak: Rate,
-    /// The CIR of its latest policy, unless it has none that can convict.
+    /// The CIR of its latest policy, unless it is the default policy or none is held.
     pub cir: Option<Rate>,
-    /// A violation that can be protested now.
+    /// A violation that can be protested now, or claimed if the policy has no transit AS.
     pub violation: Option<Violation>,
 }
 

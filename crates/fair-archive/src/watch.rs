@@ -24,13 +24,21 @@ pub struct Watch {
     /// Only for policies with suspect seconds.
     assessments: BTreeMap<Digest, Assessment>,
     policies: BusyPolicies,
+    /// Each channel's first second that is still of interest.
+    passed_over: BTreeMap<(Asn, Tag), Seconds>,
 }
 
 impl Watch {
     /// Looks at so many seconds before now. Its memory grows with those times the busy channels.
     pub fn new(look_back: u32) -> Self {
-        let (seen, censuses, assessments) = Default::default();
-        Self { look_back, seen, censuses, assessments, policies: BusyPolicies::default() }
+        let (seen, censuses, assessments, policies, passed_over) = Default::default();
+        Self { look_back, seen, censuses, assessments, policies, passed_over }
+    }
+
+    /// Gives no more violations in a channel's seconds before `until`. They stay open to others.
+    #[doc(hidden)]
+    pub fn pass_over(&mut self, source: Asn, tag: Tag, until: Seconds) {
+        self.passed_over.insert((source, tag), until);
     }
 
     /// The best provable violation of each policy that has one. A violation is given again at each
@@ -58,6 +66,8 @@ impl Watch {
                 continue;
             }
             let id = policy.id();
+            let start = self.passed_over.get(&key).map_or(start, |until| start.max(*until));
+            let period = Period { start, ..period };
             let Some(channel) = Channel::open(node, policy, period)? else { continue };
             let assessment =
                 self.assessments.entry(id).or_insert(before.remove(&id).unwrap_or_default());

@@ -56,8 +56,10 @@ pub(crate) fn hold(
     let conclusion = destination.conclude(fair_files::open(&protest)?, &verdicts, now)?.conclusion;
 
     let names = Vec::from_iter(names.iter().map(PathBuf::as_path));
-    let page =
-        Page::new(fair_files::open(&protest)?, &verdicts, &destination.checker(now), &names)?;
+    let (input, checker) = (fair_files::open(&protest)?, destination.checker(now));
+    let page = Page::with_flood(input, &verdicts, &checker, &names, |protest| {
+        archive.flood(&protest.policy, protest.window, now)
+    })?;
     fair_files::write(&dir.join("report.html"), page.html.as_bytes())?;
     Ok(Trial {
         is_forced: selection.force,

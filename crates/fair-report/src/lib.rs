@@ -21,19 +21,23 @@
 
 #![forbid(unsafe_code)]
 
+mod advice;
 mod chart;
 mod claims;
 mod command;
 mod page;
 mod path;
+mod traffic;
 mod words;
 
 use std::io::Read;
 use std::path::Path;
 
-use fair_node::Error;
-use fair_policy::{Checker, Trust};
+use fair_archive::{Archive, Flood, Selection, Violation};
+use fair_node::{Error, Node};
+use fair_policy::{Checker, KeysOnly, Policy, Trust};
 use fair_proof::{Conclusion, Protest, Verdict};
+use fair_wire::Seconds;
 
 use crate::claims::Claims;
 
@@ -47,6 +51,22 @@ pub struct Page {
     pub conclusion: Conclusion,
     /// The same as a sentence, which heads the page.
     pub headline: String,
+    /// Whether the flood may still go on, so that a later page would show more.
+    pub is_open: bool,
+}
+
+/// A finished report on a violation that no transit AS can judge.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Claim {
+    /// The whole document.
+    pub html: String,
+    /// What is claimed.
+    pub violation: Violation,
+    /// The same as a sentence, which heads the page.
+    pub headline: String,
+    /// Whether the flood may still go on.
+    pub is_open: bool,
 }
 
 /// What the page is about. Every signature in it has been checked.
@@ -62,10 +82,21 @@ impl Page {
     ///
     /// `files` are the protest's and then the verdicts', for the command that the page shows.
     pub fn new(
+        protest: impl Read,
+        verdicts: &[Verdict],
+        checker: &Checker<'_, impl Trust>,
+        files: &[&Path],
+    ) -> Result<Self, Error> {
+        Self::with_flood(protest, verdicts, checker, files, |_| Ok(None))
+    }
+
+    /// Like [`new`](Self::new). At the destination, `flood` gives what its evidence adds.
+    pub fn with_flood(
         mut protest: impl Read,
         verdicts: &[Verdict],
         checker: &Checker<'_, impl Trust>,
         files: &[&Path],
+        flood: impl FnOnce(&Protest<'_>) -> Result<Option<Flood>, Error>,
     ) -> Result<Self, Error> {
         let (head, records) = (fair_node::read_head(&mut protest)?, protest);
         let protest = &Protest::parse(&head)?;
@@ -80,7 +111,32 @@ impl Page {
 
         let case = Case { protest, verdicts, conclusion: &conclusion, checker };
         let headline = words::headline(&protest.policy.request.path, &conclusion);
-        let html = page::whole(&case, &headline, &claims, &command::conclude(files)).into_string();
-        Ok(Self { html, conclusion, headline })
+        // Another AS's evidence is of its own channels, though source and tag be the same.
+        let is_own = protest.policy.request.path.destination() == checker.asn;
+        let flood = if is_own { flood(protest)? } else { None };
+        let command = command::conclude(files);
+        let html = page::protest(&case, &headline, &claims, flood.as_ref(), &command).into_string();
+        Ok(Self { html, conclusion, headline, is_open: flood.is_some_and(|it| !it.is_over) })
+    }
+}
+
+impl Claim {
+    /// Makes the page of the latest violation of a policy with no transit AS, if there is one.
+    pub fn new(
+        node: &Node,
+        archive: &Archive,
+        selection: &Selection,
+        now: Seconds,
+    ) -> Result<Option<Self>, Error> {
+        let Some((stored, violation)) = archive.claim(node, selection, now)? else {
+            return Ok(None);
+        };
+        let (policy, checker) = (Policy::parse(&stored.bytes)?, node.checker(now));
+        policy.verify(&Checker { asn: checker.asn, trust: &KeysOnly(checker.trust), now })?;
+        let Some(flood) = archive.flood(&policy, violation.window, now)? else { return Ok(None) };
+        let (source, destination) = (violation.source, node.asn());
+        let headline = format!("{destination} claims that {source} broke their sending policy.");
+        let html = page::claim(&policy, &violation, &headline, &flood, &checker).into_string();
+        Ok(Some(Self { html, violation, headline, is_open: !flood.is_over }))
     }
 }

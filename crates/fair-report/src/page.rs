@@ -1,24 +1,17 @@
 //! The page, from top to bottom. `html!` escapes every value that it is given.
 
-use fair_node::Utc;
-use fair_policy::{PrefixList, Trust};
-use fair_tb::Bytes;
-use fair_wire::Period;
+use fair_archive::{Flood, Violation};
+use fair_policy::{Checker, Policy, PrefixList, Trust};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::claims::Claims;
-use crate::words::{counted, explanation};
-use crate::{Case, chart, path};
+use crate::words::{explanation, period, utc};
+use crate::{Case, advice, path, traffic};
 
 const SHOWN_PREFIXES: usize = 8;
 
-pub(crate) fn whole(
-    case: &Case<'_, impl Trust>,
-    headline: &str,
-    claims: &Claims,
-    command: &str,
-) -> Markup {
-    let (route, outcome) = (&case.protest.policy.request.path, case.conclusion.outcome);
+/// A page that runs nothing and loads nothing.
+pub(crate) fn document(title: &str, body: Markup) -> Markup {
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -27,85 +20,108 @@ pub(crate) fn whole(
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta http-equiv="Content-Security-Policy"
                     content="default-src 'none'; style-src 'unsafe-inline'";
-                title { "FAIR: " (headline) }
+                title { "FAIR: " (title) }
                 style { (PreEscaped(include_str!("style.css"))) }
             }
-            body {
-                header.(outcome) {
-                    p.kicker { "FAIR protest report · " strong { (outcome) } }
-                    h1 { (headline) }
-                    p { (explanation(route, case.conclusion)) }
-                }
-                section {
-                    h2 { "Path and verdicts " span.tag.verified { "signatures verified" } }
-                    (path::path(case))
-                }
-                section.claimed { (traffic(case, claims)) }
-                section { (signed(case)) }
-                section { (check(case, command)) }
-            }
+            body { (body) }
         }
     }
 }
 
-fn traffic(case: &Case<'_, impl Trust>, claims: &Claims) -> Markup {
-    let destination = case.protest.policy.request.path.destination();
-    let worst = claims.meter.worst().filter(|run| run.excess() > 0);
-    html! {
-        h2 { "Traffic " span.tag.claim { "claimed by " (destination) } }
-        (chart::chart(claims))
-        p {
-            (destination) " shows "
-            (counted(case.protest.body.records - claims.strays, "packet"))
-            (format!(", {:.2} in all. ", Bytes(claims.whole.total())))
-            @if let Some(run) = worst {
-                (format!(
-                    "Over the worst run, of {}, they come to {:.2}, where the policy allows {:.2}. ",
-                    counted(run.period.seconds().into(), "second"), run.sent, run.permitted,
-                ))
-            } @else {
-                "They keep to the agreed rate. "
+pub(crate) fn protest(
+    case: &Case<'_, impl Trust>,
+    headline: &str,
+    claims: &Claims,
+    flood: Option<&Flood>,
+    command: &str,
+) -> Markup {
+    let (protest, outcome) = (case.protest, case.conclusion.outcome);
+    let route = &protest.policy.request.path;
+    let body = html! {
+        header.(outcome) {
+            p.kicker { "FAIR protest report · " strong { (outcome) } }
+            h1 { (headline) }
+            p { (explanation(route, case.conclusion)) }
+        }
+        section {
+            h2 { "Path and verdicts " span.tag.verified { "signatures verified" } }
+            (path::path(case))
+        }
+        section.claimed { (traffic::of_protest(case, claims, flood)) }
+        section { (advice::on_protest(case)) }
+        section {
+            h2 { "Policy and protest " span.tag.verified { "signatures verified" } }
+            p {
+                (agreement(&protest.policy)) " The protest's records are those that "
+                (route.destination()) " signed, and every verdict names this protest."
             }
-            @if claims.whole.copies > 0 {
-                (format!("Further copies of a packet make up {:.2}. ", Bytes(claims.whole.copies)))
-            }
-            @if claims.whole.forbidden > 0 {
-                (format!("Forbidden shapes make up {:.2}. ", Bytes(claims.whole.forbidden)))
-            }
-            @if claims.strays > 0 {
-                "Left out, as outside the window: " (counted(claims.strays, "packet")) "."
+            dl {
+                (terms(&protest.policy))
+                dt { "Protested window" } dd { (period(protest.window)) }
+                dt { "Protest id" } dd { code { (protest.id()) } }
             }
         }
-        p.note {
-            "These figures prove nothing by themselves: " (destination) " chose the records, and "
-            "could have made them up. Only a transit AS can check its own marks in them, and its "
-            "verdict says what it found."
-        }
-    }
+        section { (check(case, command)) }
+    };
+    document(headline, body)
 }
 
-fn signed(case: &Case<'_, impl Trust>) -> Markup {
-    let (protest, policy) = (case.protest, &case.protest.policy);
+/// The page of a violation that no transit AS can judge.
+pub(crate) fn claim(
+    policy: &Policy<'_>,
+    violation: &Violation,
+    headline: &str,
+    flood: &Flood,
+    checker: &Checker<'_, impl Trust>,
+) -> Markup {
+    let route = &policy.request.path;
+    let (source, destination) = (route.source(), route.destination());
+    let body = html! {
+        header.unjudged {
+            p.kicker { "FAIR report · " strong { "the destination's claim" } }
+            h1 { (headline) }
+            p {
+                "No transit AS marks the packets between the two, so nobody else can check this. "
+                "There is no verdict, and nobody is convicted. " (source)
+                " can compare the figures with its own."
+            }
+        }
+        section.claimed { (traffic::of_claim(policy, violation, flood)) }
+        section { (advice::on_claim(route)) }
+        section {
+            h2 { "Policy " span.tag.verified { "signatures verified" } }
+            p { (agreement(policy)) }
+            dl {
+                dt { "Path" } dd { (route) }
+                (terms(policy))
+                @for asn in [source, destination] {
+                    @if let Some(contact) = path::contact(checker.trust, asn) {
+                        dt { "Contact of " (asn) } dd { (contact) }
+                    }
+                }
+            }
+            p.note { (destination) " made this page at " (utc(checker.now)) ". It is not signed." }
+        }
+    };
+    document(headline, body)
+}
+
+fn agreement(policy: &Policy<'_>) -> String {
+    let (source, destination) = (policy.request.path.source(), policy.request.path.destination());
+    format!("{destination} granted this policy and {source} accepted it.")
+}
+
+fn terms(policy: &Policy<'_>) -> Markup {
     let (request, limit) = (&policy.request, policy.terms.limit);
     html! {
-        h2 { "Policy and protest " span.tag.verified { "signatures verified" } }
-        p {
-            (request.path.destination()) " granted this policy and " (request.path.source())
-            " accepted it. Each held prefixes of it at the time. The records are those that "
-            (request.path.destination()) " signed, and every verdict names this protest."
-        }
-        dl {
-            dt { "Rate (CIR)" } dd { (limit.rate) }
-            dt { "Burst (CBS)" } dd { (limit.burst) }
-            dt { "Forbidden shapes" } dd { (policy.terms.forbidden) }
-            dt { "From" } dd { (prefixes(request.sources)) }
-            dt { "To" } dd { (prefixes(request.destinations)) }
-            dt { "Channel tag" } dd { (request.tag.0) }
-            dt { "Policy valid" } dd { (period(policy.validity())) }
-            dt { "Protested window" } dd { (period(protest.window)) }
-            dt { "Policy id" } dd { code { (policy.id()) } }
-            dt { "Protest id" } dd { code { (protest.id()) } }
-        }
+        dt { "Rate (CIR)" } dd { (limit.rate) }
+        dt { "Burst (CBS)" } dd { (limit.burst) }
+        dt { "Forbidden shapes" } dd { (policy.terms.forbidden) }
+        dt { "From" } dd { (prefixes(request.sources)) }
+        dt { "To" } dd { (prefixes(request.destinations)) }
+        dt { "Channel tag" } dd { (request.tag.0) }
+        dt { "Policy valid" } dd { (period(policy.validity())) }
+        dt { "Policy id" } dd { code { (policy.id()) } }
     }
 }
 
@@ -113,7 +129,7 @@ fn check(case: &Case<'_, impl Trust>, command: &str) -> Markup {
     html! {
         h2 { "Check it yourself" }
         p {
-            (case.checker.asn) " made this page at " (Utc(case.checker.now)) ", with the keys and "
+            (case.checker.asn) " made this page at " (utc(case.checker.now)) ", with the keys and "
             "prefixes that it trusts. The page itself is not signed. With the files that came "
             "with it, and a node that trusts the same ASes, this repeats every check:"
         }
@@ -129,8 +145,4 @@ fn prefixes(list: PrefixList<'_>) -> String {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }
-}
-
-fn period(period: Period) -> Markup {
-    html! { time { (Utc(period.start)) } " to " time { (Utc(period.end)) } }
 }

@@ -34,7 +34,7 @@ pub(crate) fn path(case: &Case<'_, impl Trust>) -> Markup {
                     } @else {
                         (testimony(case, asn))
                     }
-                    @if let Some(contact) = contact(case, asn) { p.contact { (contact) } }
+                    @if let Some(contact) = contact(case.checker.trust, asn) { p.contact { (contact) } }
                     @if in_stretch(at) { p.blame { (label) } }
                 }
             }
@@ -67,7 +67,7 @@ fn testimony(case: &Case<'_, impl Trust>, asn: Asn) -> Markup {
 }
 
 /// The AS wrote this itself, so it stays text and never becomes a link.
-fn contact<'a>(case: &Case<'a, impl Trust>, asn: Asn) -> Option<&'a str> {
-    let newest = case.checker.trust.identities(asn).max_by_key(|identity| identity.validity.start);
+pub(crate) fn contact(trust: &impl Trust, asn: Asn) -> Option<&str> {
+    let newest = trust.identities(asn).max_by_key(|identity| identity.validity.start);
     newest.map(|identity| identity.contact()).filter(|contact| !contact.is_empty())
 }

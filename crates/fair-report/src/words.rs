@@ -1,8 +1,10 @@
 //! Conclusions and findings in plain words.
 
+use fair_node::Utc;
 use fair_policy::Path;
 use fair_proof::{Conclusion, Finding, Outcome, Testimony};
-use fair_wire::Asn;
+use fair_wire::{Asn, Period, Seconds};
+use maud::{Markup, html};
 
 /// The conclusion in a sentence.
 pub(crate) fn headline(path: &Path, conclusion: &Conclusion) -> String {
@@ -90,6 +92,15 @@ pub(crate) fn meaning(finding: Finding) -> &'static str {
         Finding::WithinPolicy => "What it forwarded keeps the policy.",
         _ => "",
     }
+}
+
+/// `2027-01-15 08:00:00 UTC`.
+pub(crate) fn utc(second: Seconds) -> String {
+    Utc(second).to_string().replace('T', " ").replace('Z', " UTC")
+}
+
+pub(crate) fn period(period: Period) -> Markup {
+    html! { time { (utc(period.start)) } " to " time { (utc(period.end)) } }
 }
 
 /// `1 second`, or `12,000 records`.

@@ -106,6 +106,33 @@ fn each_conclusion_has_its_sentence_and_its_stretch() {
 }
 
 #[test]
+fn only_a_convicted_source_is_told_to_stop_and_only_a_silent_as_to_answer() {
+    let cases: [(&[_], _, _); 4] = [
+        (&[OverRate, OverRate], true, false),
+        (&[OverRate], false, true),
+        (&[MarksFail, OverRate], false, false),
+        (&[WithinPolicy, WithinPolicy], false, false),
+    ];
+    for (findings, stops, answers) in cases {
+        let html = Case::flood("TT", findings).page("advice").html;
+        assert_eq!(html.contains("and stop them"), stops);
+        assert_eq!(html.contains("fair protest verify"), answers);
+        assert_eq!(html.contains("fair suspects lift"), findings.contains(&OverRate));
+    }
+}
+
+#[test]
+fn sending_networks_are_ranked_and_the_rest_are_summed() {
+    let from = |at: u32| {
+        let third = if at < 60 { 77 } else { at as u8 - 60 };
+        Record { source: fair_wire::Net::of([10, 8, third, 5].into()), ..record(START, at) }
+    };
+    let page = Case::new("T", &TERMS, 1, &Vec::from_iter((0..100).map(from)), &[]).page("networks");
+    has(&page, "<tbody><tr><td>10.8.77.0/24</td><td>60 kB</td><td>60.0%</td></tr><tr><td>10.8.0.0");
+    has(&page, "<td>21 more networks</td><td>21 kB</td><td>21.0%</td>");
+}
+
+#[test]
 fn a_dispute_names_who_differs() {
     let page = Case::flood("TTTT", &[OverRate, WithinPolicy, OverRate]).page("who-differs");
     has(
@@ -124,12 +151,12 @@ fn traffic_is_drawn_to_scale_and_only_as_a_claim() {
     assert!(
         claimed.contains("run, of 3 seconds, they come to 900 kB, where the policy allows 310 kB")
     );
-    // 300 kB/s and 100 kB/s, on a scale to 400 kB/s.
+    // 2.4 Mbit/s and 800 kbit/s, on a scale to 3 Mbit/s.
     assert!(
-        claimed.contains("<span>400 kB/s</span>")
-            && claimed.contains(r#""rate" x2="100" y1="75.00""#)
+        claimed.contains("<span>3 Mbit/s</span>")
+            && claimed.contains(r#""rate" x2="100" y1="73.33""#)
     );
-    assert_eq!(claimed.matches(r#"height="75.00""#).count(), 3);
+    assert_eq!(claimed.matches(r#"height="80.00""#).count(), 3);
 }
 
 #[test]
@@ -154,7 +181,7 @@ fn the_page_stays_small_for_any_window_and_limit() {
         Terms::new(TERMS.expiry, Limit { rate: Rate(300), burst: Bytes(1500) }, TERMS.forbidden);
     let page = Case::new("T", &slow, 43_199, &records, &[]).page("long");
     has(&page, "43,199 packets");
-    assert_eq!(page.html.matches(": 1 kB/s</title>").count(), 120);
+    assert_eq!(page.html.matches(": 8 kbit/s</title>").count(), 120);
     assert!(page.html.len() < 40_000);
 
     for (rate, burst, seconds) in [(1, u64::MAX, 1), (u64::MAX, u64::MAX, 500), (1, 1, 1)] {

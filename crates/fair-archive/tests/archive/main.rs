@@ -1,5 +1,6 @@
 //! Evidence in, verdicts out.
 
+mod floods;
 mod full_disk;
 mod protests;
 mod retention;
@@ -52,8 +53,8 @@ impl Lab {
     fn configure(&self, table: &str) {
         let path = self.destination().settings_path();
         let text = fs::read_to_string(&path).unwrap();
-        let own = text.split("[evidence").next().unwrap();
-        fs::write(&path, format!("{own}{table}\n")).unwrap();
+        let own = text.split("\n[evidence").next().unwrap();
+        fs::write(&path, format!("{own}\n{table}\n")).unwrap();
     }
 
     fn archive(&self) -> Archive {

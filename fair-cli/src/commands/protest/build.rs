@@ -49,7 +49,7 @@ impl Build {
     pub(crate) fn run(self, context: &Context) -> Result {
         let (node, source) = (self.node.open()?, self.source);
         let mut selection = Selection::new(source);
-        (selection.tag, selection.window) = (self.tag.map(Tag), self.window()?);
+        (selection.tag, selection.window) = (self.tag.map(Tag), window(self.from, self.until)?);
         selection.force = self.force;
         files::check_output(&self.output, true)?;
         let outcome = with_archive(&node, |archive| {
@@ -86,20 +86,24 @@ impl Build {
                 self.output.display()
             )))
     }
+}
 
-    fn window(&self) -> Result<Option<Period>> {
-        let start = self.from.map_or(Seconds(0), |time| time.0);
-        let end = self.until.map_or(Seconds(u32::MAX), |time| time.0);
-        if start >= end {
-            return Err(Failure::new("--until must be later than --from"));
-        }
-        Ok(self.from.or(self.until).map(|_| Period { start, end }))
+/// The seconds that `--from` and `--until` name, if either is given.
+pub(super) fn window(from: Option<Utc>, until: Option<Utc>) -> Result<Option<Period>> {
+    let start = from.map_or(Seconds(0), |time| time.0);
+    let end = until.map_or(Seconds(u32::MAX), |time| time.0);
+    if start >= end {
+        return Err(Failure::new("--until must be later than --from"));
     }
+    Ok(from.or(until).map(|_| Period { start, end }))
 }
 
 fn nothing(source: Asn, reason: Nothing) -> Output {
     let (name, next) = match reason {
-        Nothing::NoPolicy => ("no-policy", "See `fair policy list`."),
+        Nothing::NoPolicy => (
+            "no-policy",
+            "See `fair policy list`. For a direct peer, use `fair protest report --source`.",
+        ),
         Nothing::NoRecords => ("no-records", "See `fair evidence`."),
         _ => ("within-policy", "See `fair evidence`, or protest all the same with --force."),
     };

@@ -19,6 +19,8 @@ mod read;
 pub mod sealed;
 pub mod settings;
 mod sweep;
+#[doc(hidden)]
+pub mod table;
 mod text;
 
 pub use atomic::{AtomicFile, lock, write, write_secret};

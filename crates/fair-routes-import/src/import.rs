@@ -30,6 +30,7 @@ pub struct Import {
     views: mrt::Views,
     first_damage: Option<Error>,
     disbelieved: Vec<Asn>,
+    allows_empty: bool,
 }
 
 impl Import {
@@ -39,17 +40,24 @@ impl Import {
         let mut damage = Damage::default();
         let outcome = self.read_any(input, &mut damage);
         let entries = self.summary.entries - before;
+        let (is_foreign, guess) = (damage.is_foreign, damage.guess.take());
         let cause = match outcome {
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
                 Some(format!("cut off after {entries} routes"))
             }
             other => other.map(|()| damage.describe()).at(name)?,
         };
-        if entries == 0 {
+        if entries == 0 && cause.is_none() && !is_foreign {
+            if !self.allows_empty {
+                let advice = "if it is meant to be empty, add --allow-empty";
+                return Err(Error::new(name, format!("no routes in it; {advice}")));
+            }
+        } else if entries == 0 {
             let cause = cause.map(|cause| format!(" ({cause})")).unwrap_or_default();
             let needed = "an MRT table dump or a list of prefixes: plain, gzip or bzip2";
             return Err(Error::new(name, format!("no routes in it{cause}; give {needed}")));
         }
+        self.summary.warnings.extend(guess.map(|guess| Error::new(name, guess).to_string()));
         if self.views.repeats > repeats {
             let note = "several dumps of one table; the newest route for each prefix is kept, \
                         even if a later dump no longer has the prefix";
@@ -83,6 +91,12 @@ impl Import {
     /// can forge one.
     pub fn disbelieve(&mut self, asn: Asn) {
         self.disbelieved.push(asn);
+    }
+
+    /// Lets later files have no routes, if they are whole: a list with only comments or a header,
+    /// or the dump of an empty table.
+    pub fn allow_empty(&mut self) {
+        self.allows_empty = true;
     }
 
     /// The table, with whatever was whole in files that were not.

@@ -55,12 +55,19 @@ pub(crate) fn read(
                     damage.note(|| format!("record {number} is damaged"));
                 }
             }
+            // A crash can leave zeros in place of a file's end.
+            Ok(record) if record.common_header.entry_type == EntryType::NULL => {
+                damage.note(|| format!("record {number} is blank"));
+            }
             Err(ParserError::IoError(error) | ParserError::EofError(error)) => return Err(error),
             Err(ParserError::OversizedRecord { .. }) => {
                 damage.note(|| format!("unreadable from record {number} on"));
                 break;
             }
-            Ok(_) | Err(_) => reader.summary.skipped_records += 1,
+            Ok(_) | Err(_) => {
+                reader.summary.skipped_records += 1;
+                damage.is_foreign = true;
+            }
         }
     }
     Ok(())

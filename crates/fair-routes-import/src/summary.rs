@@ -35,6 +35,10 @@ pub struct Summary {
 pub(crate) struct Damage {
     first: Option<String>,
     count: usize,
+    /// Whether it has content that is no routes, as a file of another kind does.
+    pub(crate) is_foreign: bool,
+    /// What had to be assumed in order to read it.
+    pub(crate) guess: Option<String>,
 }
 
 impl Damage {

@@ -1,12 +1,15 @@
 //! An import from start to end, and what it tells the operator.
 
+use std::collections::HashSet;
+use std::hash::Hash;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use fair_files::{At, Error};
 use fair_wire::Seconds;
 use ipnet::IpNet;
 
+use crate::doubts::Doubts;
 use crate::history::{History, sorted_claims};
 use crate::identity::RouterKey;
 use crate::read::{self, Contents};
@@ -47,19 +50,24 @@ pub struct Summary {
 /// Files that will together replace parts of a node's copy of the RPKI.
 ///
 /// The copy has three parts: ROAs, router keys and SLURM. An import replaces those that its files
-/// have, and leaves the others.
+/// have, and leaves the others. It is refused if it would erase something that its files may hold
+/// where they cannot be read.
 #[derive(Debug, Default)]
 pub struct Import {
     roas: Option<Vec<Roa>>,
     keys: Option<Vec<RouterKey>>,
     slurm: Option<Exceptions>,
+    slurm_file: PathBuf,
+    roa_doubts: Doubts<IpNet>,
+    key_doubts: Doubts<Vec<u8>>,
+    is_partial: bool,
     summary: Summary,
 }
 
 impl Import {
     /// Adds one file, whose format is told by its content. `name` is for messages.
     pub fn read(&mut self, name: &Path, input: impl Read + Send) -> Result<(), Error> {
-        let Contents { roas, keys, slurm, bad_roas, bad_keys, notes } =
+        let Contents { roas, keys, slurm, bad_roas, bad_keys, roa_doubts, key_doubts, notes } =
             read::any(input).at(name)?;
         join(&mut self.roas, roas);
         join(&mut self.keys, keys);
@@ -68,18 +76,30 @@ impl Import {
         }
         if let Some(more) = slurm {
             self.slurm.get_or_insert_default().join(more).at(name)?;
+            self.slurm_file = name.into();
         }
+        self.roa_doubts.join(name, roa_doubts);
+        self.key_doubts.join(name, key_doubts);
         self.summary.bad_roas += bad_roas;
         self.summary.bad_keys += bad_keys;
         self.summary.warnings.extend(notes.iter().map(|note| Error::new(name, note).to_string()));
         Ok(())
     }
 
+    /// Lets what could be read replace the node's copy, whatever that erases.
+    pub fn accept_partial(&mut self) {
+        self.is_partial = true;
+    }
+
     /// Changes the copy of the node in `node_dir`, atomically. A protest about a time before
     /// `now` is still judged by the old copy. Expiry is checked at each use.
     pub fn store(self, node_dir: &Path, now: Seconds) -> Result<Summary, Error> {
         let _lock = fair_files::lock(&node_dir.join(".rpki.lock"))?;
-        let (mut rpki, mut summary) = (Rpki::load(node_dir)?, self.summary);
+        let mut rpki = Rpki::load(node_dir)?;
+        if !self.is_partial {
+            self.check_losses(&rpki, now)?;
+        }
+        let mut summary = self.summary;
         let old_claims = sorted_claims(&rpki, now);
         if self.roas.is_some() && self.keys.is_none() && !rpki.keys.is_empty() {
             let note = "no router keys came with the ROAs, so those of an earlier import stay";
@@ -99,7 +119,16 @@ impl Import {
         if let Some(keys) = self.keys {
             rpki.keys = summary.count_keys(keys, now);
         }
-        if let Some(Exceptions { prefix_filters, key_filters, roas, keys }) = self.slurm {
+        if let Some(Exceptions { prefix_filters, key_filters, roas, keys, .. }) = self.slurm {
+            let old = &rpki.slurm;
+            let lifted = count_missing(&old.prefix_filters, &prefix_filters)
+                + count_missing(&old.key_filters, &key_filters);
+            if lifted > 0 {
+                summary.warnings.push(format!(
+                    "filters that no longer apply: {lifted}; an import replaces all exceptions, so \
+                     name all SLURM files at once"
+                ));
+            }
             (summary.prefix_filters, summary.key_filters) =
                 (prefix_filters.len(), key_filters.len());
             let (roas, keys) = (summary.count_roas(roas, now), summary.count_keys(keys, now));
@@ -114,6 +143,44 @@ impl Import {
         History::update(node_dir, &old_claims, &rpki, now)?;
         rpki.store(node_dir).map(|()| summary)
     }
+
+    /// Refuses to erase from `old` what is missing only because a file was not understood.
+    fn check_losses(&self, old: &Rpki, now: Seconds) -> Result<(), Error> {
+        let refuse = |doubt: &Error, lost: String| {
+            let advice = "nothing has changed. Mend the file, or add --partial";
+            let cause = format!("{}; the import would erase {lost}, so {advice}", doubt.cause);
+            Err(Error::new(&doubt.path, cause))
+        };
+        if !self.roa_doubts.is_empty() {
+            let claim = |roa: &Roa| (roa.prefix, roa.asn, roa.max_length);
+            let new: HashSet<_> = self.roas.iter().flatten().map(claim).collect();
+            for roa in old.roas.iter().filter(|roa| now < roa.expiry && !new.contains(&claim(roa)))
+            {
+                if let Some(doubt) = self.roa_doubts.about(roa.asn, &roa.prefix) {
+                    return refuse(doubt, format!("the ROA of {} for {}", roa.asn, roa.prefix));
+                }
+            }
+        }
+        for key in old.keys.iter().filter(|key| now < key.expiry) {
+            let is_same = |new: &RouterKey| new.asn == key.asn && new.spki == key.spki;
+            if let Some(doubt) = self.key_doubts.about(key.asn, &key.ski)
+                && !self.keys.iter().flatten().any(is_same)
+            {
+                return refuse(doubt, format!("a router key of {}", key.asn));
+            }
+        }
+        if let Some(list) = self.slurm.as_ref().and_then(|new| new.left_out(&old.slurm)) {
+            let advice = format!("To erase them, write `\"{list}\": []`");
+            let cause = format!("it lacks `{list}`, and the node has some; nothing has changed");
+            return Err(Error::new(&self.slurm_file, format!("{cause}. {advice}")));
+        }
+        Ok(())
+    }
+}
+
+fn count_missing<T: Eq + Hash>(old: &[T], new: &[T]) -> usize {
+    let new: HashSet<_> = new.iter().collect();
+    old.iter().filter(|it| !new.contains(it)).count()
 }
 
 fn join<T>(all: &mut Option<Vec<T>>, more: Option<Vec<T>>) {

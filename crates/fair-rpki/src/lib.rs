@@ -25,6 +25,7 @@
 
 #![forbid(unsafe_code)]
 
+mod doubts;
 mod file;
 mod history;
 mod identity;

@@ -19,7 +19,7 @@ pub(crate) struct Slurm {
 }
 
 /// Matches what agrees with all that it gives.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Filter<T> {
     pub(crate) asn: Option<Asn>,
     pub(crate) subject: Option<T>,
@@ -42,6 +42,10 @@ impl Slurm {
     }
 }
 
+/// The lists of each section.
+const LISTS: [[&str; 2]; 2] =
+    [["prefixFilters", "bgpsecFilters"], ["prefixAssertions", "bgpsecAssertions"]];
+
 /// SLURM as it is read, from one file or several.
 #[derive(Debug, Default)]
 pub(crate) struct Exceptions {
@@ -49,6 +53,8 @@ pub(crate) struct Exceptions {
     pub(crate) key_filters: Vec<Filter<Vec<u8>>>,
     pub(crate) roas: Vec<Roa>,
     pub(crate) keys: Vec<RouterKey>,
+    /// Whether a file has each of the [`LISTS`].
+    pub(crate) stated: [[bool; 2]; 2],
 }
 
 impl Exceptions {
@@ -66,7 +72,17 @@ impl Exceptions {
         self.key_filters.extend(other.key_filters);
         self.roas.extend(other.roas);
         self.keys.extend(other.keys);
+        let stated = self.stated.as_flattened_mut().iter_mut().zip(other.stated.as_flattened());
+        stated.for_each(|(own, theirs)| *own |= theirs);
         Ok(())
+    }
+
+    /// The name of a list that is left out, although `old` has entries of it.
+    pub(crate) fn left_out(&self, old: &Slurm) -> Option<&'static str> {
+        let held =
+            [old.prefix_filters.len(), old.key_filters.len(), old.roas.len(), old.keys.len()];
+        let is_lost = |at: &usize| held[*at] > 0 && !self.stated.as_flattened()[*at];
+        (0..held.len()).find(is_lost).map(|at| LISTS.as_flattened()[at])
     }
 
     fn prefixes(&self) -> impl Iterator<Item = IpNet> {

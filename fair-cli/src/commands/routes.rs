@@ -24,9 +24,10 @@ pub(crate) enum Command {
 
 /// Replace the routing table with MRT table dumps or lists of prefixes
 ///
-/// A list has a prefix on each line, and perhaps its origin AS. Files may be packed with gzip or
-/// bzip2. The new table holds the best route for each prefix in all of them, and the best through
-/// each other neighbouring AS.
+/// A list has a prefix on each line, and perhaps its origin AS. With a header such as
+/// `prefix,asn,description` it may have any other columns. Files may be packed with gzip or bzip2.
+/// The new table holds the best route for each prefix in all of them, and the best through each
+/// other neighbouring AS.
 #[derive(Args)]
 #[command(after_help = "\
 Example:
@@ -40,6 +41,9 @@ pub(crate) struct Import {
     /// Replace the table even if a file is cut off or damaged, with what is whole of it
     #[arg(long)]
     partial: bool,
+    /// Accept a file that has no routes, such as the dump of an empty table
+    #[arg(long)]
+    allow_empty: bool,
     /// ASes that do not cooperate, though someone announces the FAIR community in their name
     #[arg(long, value_delimiter = ',', value_name = "ASN")]
     disbelieve: Vec<Asn>,
@@ -71,6 +75,9 @@ impl Import {
         let (node, mut import) = (self.node.open()?, fair_routes_import::Import::default());
         fair_files::sweep(node.dir()).unwrap_or_else(crate::output::warn);
         self.disbelieve.iter().for_each(|asn| import.disbelieve(*asn));
+        if self.allow_empty {
+            import.allow_empty();
+        }
         for file in &self.files {
             import.read(file, progress::reading("Reading routes", file)?)?;
         }

@@ -32,6 +32,9 @@ pub(crate) struct Import {
     /// The files, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Import what can be read, even if that erases ROAs or keys whose rows cannot be
+    #[arg(long)]
+    partial: bool,
 }
 
 /// Explain whether a prefix counts as an AS's own
@@ -61,6 +64,9 @@ impl Import {
     fn run(self, now: Seconds) -> Result {
         let mut import = fair_rpki::Import::default();
         fair_files::sweep(self.node.open()?.dir()).unwrap_or_else(crate::output::warn);
+        if self.partial {
+            import.accept_partial();
+        }
         for file in &self.files {
             import.read(file, progress::reading("Reading the RPKI", file)?)?;
         }

@@ -9,6 +9,7 @@ mod faults;
 mod flood;
 mod framing;
 mod help;
+mod imports;
 mod internet;
 mod lab;
 mod life;

@@ -180,6 +180,30 @@ fn a_cut_off_dump_replaces_a_table_only_when_told_to() {
 }
 
 #[test]
+fn zeros_in_place_of_the_end_are_damage() {
+    let (_, summary) = table(&[dump(&[via(&[1])]), vec![0; 48]].concat());
+    assert!(summary.incomplete && summary.warnings[0].contains("record 3 is blank"));
+}
+
+#[test]
+fn only_a_file_that_is_understood_can_be_empty_on_purpose() {
+    for (bytes, is_empty) in [
+        (peer_index(1), true),
+        (b"# none yet\nprefix,asn\n".into(), true),
+        (Vec::new(), true),
+        (peer_index(1)[..20].into(), false),
+        (record(1, 16, 4, &[0xee; 30]), false),
+        (b"<h1>Not found</h1>\n".into(), false),
+        (b"10.0.0.1/8\n".into(), false),
+    ] {
+        assert_eq!(read(&bytes).unwrap_err().contains("--allow-empty"), is_empty);
+        let mut import = fair_routes_import::Import::default();
+        import.allow_empty();
+        assert_eq!(import.read("input".as_ref(), &bytes[..]).is_ok(), is_empty);
+    }
+}
+
+#[test]
 fn a_packed_dump_is_known_to_be_cut_wherever_it_is() {
     let mut packer = GzEncoder::new(Vec::new(), Compression::none());
     packer.write_all(&[dump(&[via(&[1])]), rib(1, &[via(&[1])])].concat()).unwrap();

@@ -14,6 +14,8 @@ fn every_spelling_gives_the_same_table() {
         "\"192.0.2.0/24\";\"64496\"\r\"2001:db8::/32\";\"64497\"\r",
         "  192.0.2.0/24 | 64496 # ours\n192.0.2.0/24\n2001:db8::/32 64497\n",
         "ASN,Prefix\nAS64496,192.0.2.0/24\n64497,2001:db8::/32\n",
+        "2026-12-01: routes\nall within 0.0.0.0/0\n192.0.2.0/24 AS64496 Rack 5\n2001:db8::/32 64497\n",
+        "Routes within 0.0.0.0/0\n// by hand\n192.0.2.0/24 64496\n2001:db8::/32 64497\n",
         "192.0.2.0\t24\t64496\n2001:db8::\t32\t64497\n",
     ];
     for bytes in spellings.map(Vec::from).into_iter().chain([utf16]) {
@@ -39,6 +41,9 @@ fn a_bad_line_is_named() {
         "10.0.0.0/8 1 2",
         "10.0.0.0/8 4294967296",
         "10.0.0.0/8,#N/A",
+        "10.0.0.0/8,,100",
+        "10.0.0.0/8 100 users",
+        "10.0.0.0/8 AS1 AS2",
         "ten",
     ] {
         let (table, summary) = table(format!("0.0.0.0/0\n{bad}\n::/0\n").as_bytes());

@@ -2,6 +2,7 @@
 
 mod bmp;
 mod dumps;
+mod headers;
 mod lists;
 mod public;
 

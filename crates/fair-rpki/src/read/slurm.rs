@@ -18,46 +18,73 @@ use crate::slurm::Filter;
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[serde(expecting = "an object with lists of filters")]
 pub(super) struct Filters {
-    prefix_filters: Vec<Entry>,
-    bgpsec_filters: Vec<Entry>,
+    prefix_filters: List<Entry>,
+    bgpsec_filters: List<Entry>,
     /// Version 2 adds these. They bear on nothing that a node asks.
-    #[serde(rename = "aspaFilters")]
-    _aspa: Vec<IgnoredAny>,
+    aspa_filters: List<IgnoredAny>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[serde(expecting = "an object with lists of assertions")]
 pub(super) struct Assertions {
-    prefix_assertions: Vec<Entry>,
-    bgpsec_assertions: Vec<Entry>,
-    #[serde(rename = "aspaAssertions")]
-    _aspa: Vec<IgnoredAny>,
+    prefix_assertions: List<Entry>,
+    bgpsec_assertions: List<Entry>,
+    aspa_assertions: List<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+#[serde(from = "Vec<T>")]
+struct List<T> {
+    entries: Vec<T>,
+    is_given: bool,
+}
+
+impl<T> Default for List<T> {
+    fn default() -> Self {
+        Self { entries: Vec::new(), is_given: false }
+    }
+}
+
+impl<T> From<Vec<T>> for List<T> {
+    fn from(entries: Vec<T>) -> Self {
+        Self { entries, is_given: true }
+    }
+}
+
+/// Whether a section speaks of each of its two lists. `{}` says that both are empty.
+fn stated(prefixes: &List<Entry>, keys: &List<Entry>, aspa: &List<IgnoredAny>) -> [bool; 2] {
+    let is_bare = !(prefixes.is_given || keys.is_given || aspa.is_given);
+    [prefixes.is_given || is_bare, keys.is_given || is_bare]
 }
 
 pub(super) fn read(filters: &Filters, assertions: &Assertions) -> io::Result<Exceptions> {
+    let Filters { prefix_filters, bgpsec_filters, aspa_filters } = filters;
+    let Assertions { prefix_assertions, bgpsec_assertions, aspa_assertions } = assertions;
     Ok(Exceptions {
-        prefix_filters: all(&filters.prefix_filters, "prefix filter", |entry| {
+        stated: [
+            stated(prefix_filters, bgpsec_filters, aspa_filters),
+            stated(prefix_assertions, bgpsec_assertions, aspa_assertions),
+        ],
+        prefix_filters: all(prefix_filters, "prefix filter", |entry| {
             entry.filter("prefix", row::prefix)
         })?,
-        key_filters: all(&filters.bgpsec_filters, "BGPsec filter", |entry| {
-            entry.filter("SKI", row::ski)
-        })?,
-        roas: all(&assertions.prefix_assertions, "prefix assertion", |entry| {
+        key_filters: all(bgpsec_filters, "BGPsec filter", |entry| entry.filter("SKI", row::ski))?,
+        roas: all(prefix_assertions, "prefix assertion", |entry| {
             entry.assertion(&["asn", "prefix", "maxPrefixLength"])
         })?,
-        keys: all(&assertions.bgpsec_assertions, "BGPsec assertion", |entry| {
+        keys: all(bgpsec_assertions, "BGPsec assertion", |entry| {
             entry.assertion(&["asn", "SKI", "routerPublicKey"])
         })?,
     })
 }
 
 fn all<T>(
-    entries: &[Entry],
+    list: &List<Entry>,
     name: &str,
     read: fn(&Entry) -> Result<T, String>,
 ) -> io::Result<Vec<T>> {
-    let numbered = entries.iter().zip(1..).map(|(entry, number)| {
+    let numbered = list.entries.iter().zip(1..).map(|(entry, number)| {
         read(entry).map_err(|cause| refuse(format!("{name} {number}: {cause}")))
     });
     numbered.collect()

@@ -2,94 +2,60 @@
 
 use std::io::{self, BufRead};
 
-use csv::{ByteRecord, ReaderBuilder, Trim};
+use fair_files::table::{self, Lines, Separator};
 use serde_json::Value;
 
-use super::row::Row;
+use super::key::Key;
+use super::row::{self, Row};
 use super::{Contents, FromRow, Rows, UNKNOWN, refuse};
+use crate::Roa;
 
-/// Room for a title above the header.
-const MAX_LINES_TO_HEADER: usize = 10;
-const MAX_HEADER_LEN: usize = 1024;
+/// Room for a title and comments above the header.
+const MAX_LINES_TO_HEADER: u64 = 100;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Column {
-    Asn,
-    Prefix,
-    MaxLength,
-    Expires,
-    Ski,
-    Spki,
-    Other,
-}
-
-impl Column {
-    fn named(name: &[u8]) -> Self {
-        let letters = name.iter().copied().filter(u8::is_ascii_alphabetic);
-        match &letters.collect::<Vec<_>>().to_ascii_lowercase()[..] {
-            b"asn" => Self::Asn,
-            b"ipprefix" | b"prefix" => Self::Prefix,
-            b"maxlength" | b"maxprefixlength" => Self::MaxLength,
-            b"expires" | b"notafter" => Self::Expires,
-            b"subjectkeyidentifier" => Self::Ski,
-            b"subjectpublickeyinfo" => Self::Spki,
-            _ => Self::Other,
+pub(super) fn read(input: impl BufRead) -> io::Result<Contents> {
+    let mut lines = Lines::new(input);
+    let (header, mut contents) = (Header::find(&mut lines)?, Contents::default());
+    if header.has_roas() {
+        let mut rows: Rows<Roa> = rows(lines, header)?;
+        // Few ASes have router keys, but no validator finds no ROAs.
+        if rows.good.is_empty() && rows.bad == 0 {
+            rows.doubts.add_all("it has a header and no rows");
         }
-    }
-}
-
-pub(super) fn read(mut input: impl BufRead) -> io::Result<Contents> {
-    let (delimiter, columns) = header(&mut input)?;
-    let mut contents = Contents::default();
-    if columns.contains(&Column::Prefix) {
-        contents.roas = Some(contents.take_roas(rows(input, delimiter, &columns)?));
-    } else if columns.contains(&Column::Spki) {
-        contents.keys = Some(contents.take_keys(rows(input, delimiter, &columns)?));
+        contents.take_roas(rows);
+    } else {
+        contents.take_keys(rows(lines, header)?);
     }
     Ok(contents)
 }
 
-fn header(input: &mut impl BufRead) -> io::Result<(u8, Vec<Column>)> {
-    let mut line = Vec::new();
-    for _ in 0..MAX_LINES_TO_HEADER {
-        fair_files::read_line(input, &mut line, MAX_HEADER_LEN)?;
-        // Its keys would pass for the names of columns, over no rows.
-        if line.trim_ascii_start().starts_with(b"{") || line.windows(2).any(|two| two == b"\":") {
-            return Err(refuse("JSON must be one object, with no comment or other text before it"));
-        }
-        for delimiter in *b",;\t|" {
-            let columns: Vec<_> =
-                line.split(|byte| *byte == delimiter).map(Column::named).collect();
-            if columns.contains(&Column::Asn) {
-                return Ok((delimiter, columns));
-            }
-        }
-    }
-    Err(refuse(UNKNOWN))
-}
-
-fn rows<T: FromRow>(input: impl BufRead, delimiter: u8, columns: &[Column]) -> io::Result<Rows<T>> {
-    let mut format = ReaderBuilder::new();
-    format.has_headers(false).flexible(true).trim(Trim::All).delimiter(delimiter);
-    let (mut reader, mut record) = (format.from_reader(input), ByteRecord::new());
-    let mut rows = Rows::default();
-    while reader.read_byte_record(&mut record).map_err(unwrapped)? {
-        if record.as_slice().is_empty() {
+fn rows<T: FromRow>(mut lines: Lines<impl BufRead>, mut header: Header) -> io::Result<Rows<T>> {
+    let (mut rows, mut line) = (Rows::default(), String::new());
+    rows.unknown.extend(header.unknown());
+    while lines.read(&mut line)?.is_some() {
+        if table::is_empty(&line) {
             continue;
         }
-        let mut row = Row::default();
-        for (at, column) in columns.iter().enumerate() {
-            // A row that is cut short must not pass for one that has no expiry.
-            let text = record.get(at).map_or("(missing)".into(), String::from_utf8_lossy);
-            let value = if text.is_empty() { Value::Null } else { Value::from(text) };
-            match column {
-                Column::Asn => row.asn = value,
-                Column::Prefix => row.prefix = value,
-                Column::MaxLength => row.max_length = value,
-                Column::Expires => row.expires = value,
-                Column::Ski => row.ski = value,
-                Column::Spki => row.spki = value,
-                Column::Other => {}
+        // A row can only start with its separator if it has no use for the first cell.
+        let leading = Some(header.separator).filter(|_| header.is_free(0));
+        if table::comment(&line, leading).is_some() {
+            continue;
+        }
+        lines.complete(&mut line, header.separator)?;
+        let row = header.row(&line);
+        if row::asn(&row.asn).is_err() && !table::holds_address(&line) {
+            // Files that were joined have a header each.
+            if let Some(next) = Header::parse(&line) {
+                if next.has_roas() != header.has_roas() {
+                    return Err(refuse("both ROAs and router keys: give each a file of its own"));
+                }
+                header = next.checked()?;
+                rows.unknown.extend(header.unknown());
+                continue;
+            }
+            if header.has_roas() {
+                rows.leave_out(&format!("`{:.60}` has no prefix", line.trim()))?;
+                continue;
             }
         }
         rows.push(&row)?;
@@ -97,10 +63,111 @@ fn rows<T: FromRow>(input: impl BufRead, delimiter: u8, columns: &[Column]) -> i
     Ok(rows)
 }
 
-/// Keeps the kind of an error of the stream, which tells that it is cut off.
-fn unwrapped(error: csv::Error) -> io::Error {
-    match error.kind() {
-        csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),
-        _ => error.into(),
+struct Header {
+    separator: Separator,
+    names: Vec<String>,
+    keys: Vec<Key>,
+}
+
+impl Header {
+    fn find(lines: &mut Lines<impl BufRead>) -> io::Result<Self> {
+        let mut line = String::new();
+        while lines.read(&mut line)?.is_some_and(|number| number <= MAX_LINES_TO_HEADER) {
+            let comment = table::comment(&line, None);
+            // Its keys would pass for the names of columns, over no rows.
+            if line.trim_start().starts_with('{') || comment.is_none() && line.contains("\":") {
+                return Err(refuse(
+                    "JSON must be one object, with no comment or other text before it",
+                ));
+            }
+            if let Some(header) = Self::parse(&line) {
+                if comment.is_none() {
+                    lines.complete(&mut line, header.separator)?;
+                }
+                return Self::parse(&line).unwrap_or(header).checked();
+            }
+            // No header may follow a row, which would be lost.
+            let mut words = line.split(|c: char| table::is_padding(c) || ",;|".contains(c));
+            let is_row = comment.is_none()
+                && table::holds_address(&line)
+                && words.any(|word| word.parse::<u8>().is_ok())
+                && line.contains([',', ';', '\t', '|']);
+            if is_row {
+                break;
+            }
+        }
+        Err(refuse(UNKNOWN))
+    }
+
+    /// Takes `line` for a header if it names an AS, and a prefix or a key.
+    fn parse(line: &str) -> Option<Self> {
+        Separator::ALL.into_iter().find_map(|separator| {
+            let is_marked = matches!(separator, Separator::Mark(_));
+            let text = table::comment(line, None).filter(|_| !is_marked).unwrap_or(line);
+            let names: Vec<_> = separator.split(text).into_iter().map(String::from).collect();
+            let mut keys: Vec<_> = names.iter().map(|name| Key::named(name)).collect();
+            // These have other meanings too, so they count only for want of the usual name.
+            for (key, others) in [
+                (Key::Asn, &["originas", "originasn", "asnumber", "as", "origin"][..]),
+                (Key::Prefix, &["network", "cidr"]),
+            ] {
+                let find = |other: &&str| names.iter().position(|name| table::fold(name) == *other);
+                if !keys.contains(&key)
+                    && let Some(at) = others.iter().find_map(find)
+                {
+                    keys[at] = key;
+                }
+            }
+            let is_whole = keys.contains(&Key::Asn)
+                && (keys.contains(&Key::Prefix) || keys.contains(&Key::Spki));
+            // Any sentence has blanks between its words.
+            let is_sentence = separator == Separator::Blank && keys.contains(&Key::Unknown);
+            (is_whole && !is_sentence).then_some(Self { separator, names, keys })
+        })
+    }
+
+    fn checked(self) -> io::Result<Self> {
+        let mistyped = self.unknown().find_map(|name| {
+            let (key, right) = Key::meant_by(&name)?;
+            (!self.keys.contains(&key)).then(|| row::mistyped("column", &name, right))
+        });
+        mistyped.map_or(Ok(self), |cause| Err(refuse(cause)))
+    }
+
+    fn has_roas(&self) -> bool {
+        self.keys.contains(&Key::Prefix)
+    }
+
+    fn is_free(&self, at: usize) -> bool {
+        matches!(self.keys[at], Key::Unused | Key::Unknown | Key::Source)
+    }
+
+    fn unknown(&self) -> impl Iterator<Item = String> {
+        let named = self.names.iter().zip(&self.keys).filter(|(name, _)| !name.is_empty());
+        named.filter(|(_, key)| **key == Key::Unknown).map(|(name, _)| name.clone())
+    }
+
+    fn row(&self, line: &str) -> Row {
+        let (cells, mut row) = (self.separator.split(line), Row::default());
+        let last_used = (0..self.keys.len()).rfind(|at| !self.is_free(*at)).unwrap_or_default();
+        for (at, cell) in cells.iter().enumerate().take(last_used + 1) {
+            if !cell.is_empty() && !self.is_free(at) {
+                row.set(self.keys[at], Value::from(*cell));
+            }
+        }
+        // A row that is cut short must not pass for one that has no expiry. Blanks do not show
+        // which cell is empty.
+        let is_marked = matches!(self.separator, Separator::Mark(_));
+        let needed = if is_marked { last_used + 1 } else { self.keys.len() };
+        if let Some(name) = self.names[..needed].get(cells.len()) {
+            row.is_cut = true;
+            row.fault = Some(format!("it ends before the column `{name:.60}`"));
+        } else if cells.iter().skip(self.keys.len()).any(|cell| !cell.is_empty())
+            && self.keys[..last_used].contains(&Key::Unknown)
+        {
+            row.is_cut = true;
+            row.fault = Some("it has more columns than the header".into());
+        }
+        row
     }
 }

@@ -148,6 +148,16 @@ fn keys_load_in_every_base64_beside_a_bad_one_and_outlast_new_roas() {
 }
 
 #[test]
+fn a_key_under_a_mistyped_name_is_not_erased() {
+    let router = Router::new();
+    let node = Node::with(router.export(1));
+    let roas = r#"{"roas": [{"asn": 1, "prefix": "10.0.0.0/8"}], "#;
+    let error = node.import(router.export(1).replace("pubkey", "key").replacen('{', roas, 1));
+    assert!(error.unwrap_err().contains("would erase a router key of AS1"));
+    assert!(node.rpki().vouches_until(&router.sign(1)).is_ok());
+}
+
+#[test]
 fn slurm_filters_and_asserts_keys() {
     let router = Router::new();
     let key = Base64::encode_string(&router.spki());

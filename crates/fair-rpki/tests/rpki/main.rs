@@ -2,6 +2,7 @@
 
 mod formats;
 mod identities;
+mod losses;
 mod public;
 mod slurm_files;
 mod validation;
@@ -30,7 +31,7 @@ impl Node {
     fn import(&self, file: impl AsRef<[u8]>) -> Result<Summary, String> {
         let mut import = Import::default();
         import.read(Path::new("input"), file.as_ref()).map_err(|error| error.to_string())?;
-        Ok(import.store(self.0.path(), NOW).unwrap())
+        import.store(self.0.path(), NOW).map_err(|error| error.to_string())
     }
 
     fn rpki(&self) -> Rpki {

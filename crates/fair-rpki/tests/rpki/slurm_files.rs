@@ -30,6 +30,13 @@ fn any_fault_refuses_the_file_and_keeps_the_one_before() {
         (slurm("", "").replace(": 1", ": 3"), "`slurmVersion` 1 or 2"),
         (slurm("", "").replace(": 1", r#": "1""#), r#"1 or 2, not "1""#),
         (on_top(r#""prefixFilters": []"#), "no section `prefixFilters` at the top"),
+        (slurm("", "").replace("Filters", "Filter"), "no section `validationOutputFilter`"),
+        (slurm("", "").to_lowercase(), "unknown section `slurmversion`"),
+        (
+            r#"{"slurmVersion": 1, "locallyAddedAssertions": {}}"#.into(),
+            "`validationOutputFilters`",
+        ),
+        (slurm(r#""bgpsecFilters": []"#, ""), "it lacks `prefixFilters`"),
         (on_top(r#""roas": []"#), "both SLURM and an export"),
         (filter(r#""comment": "all""#), "needs `asn` or `prefix`"),
         (filter(r#""asn": 1, "prefx": "10.0.0.0/8""#), "unknown key `prefx`"),
@@ -44,6 +51,16 @@ fn any_fault_refuses_the_file_and_keeps_the_one_before() {
         let error = node.import(file).unwrap_err();
         assert!(error.starts_with("input: ") && error.contains(cause), "{error}");
         assert_eq!(node.rpki(), before);
+    }
+}
+
+#[test]
+fn filters_can_be_lifted_on_purpose_with_a_warning() {
+    for none in ["", r#""prefixFilters": []"#] {
+        let node = Node::with(filter(r#""prefix": "10.0.0.0/8""#));
+        let found = node.import(slurm(none, "")).unwrap();
+        assert!(found.warnings[0].starts_with("filters that no longer apply: 2"));
+        assert_eq!(node.rpki(), Node::new().rpki());
     }
 }
 

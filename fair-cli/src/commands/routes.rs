@@ -79,7 +79,11 @@ impl Import {
             import.allow_empty();
         }
         for file in &self.files {
-            import.read(file, progress::reading("Reading routes", file)?)?;
+            if let Err(error) = import.read(file, progress::reading("Reading routes", file)?) {
+                // Not before: a dump starts with a time, which can look like any kind of file.
+                crate::kind::refuse_known(file, "an MRT dump or a list of prefixes")?;
+                return Err(error.into());
+            }
         }
         let incomplete = if self.partial { Incomplete::Accept } else { Incomplete::Refuse };
         let mut found = import.store(node.dir(), incomplete)?;

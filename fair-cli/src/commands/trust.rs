@@ -68,7 +68,10 @@ impl Import {
             import.accept_partial();
         }
         for file in &self.files {
-            import.read(file, progress::reading("Reading the RPKI", file)?)?;
+            if let Err(error) = import.read(file, progress::reading("Reading the RPKI", file)?) {
+                crate::kind::refuse_known(file, "a validator's export or a SLURM file")?;
+                return Err(error.into());
+            }
         }
         let found = import.store(&self.node.dir, now)?;
         Ok(Output::new("Imported.")

@@ -29,3 +29,13 @@ fn a_header_without_routes_erases_them_only_if_told_to() {
     assert_eq!(shell.json("routes show --node n 192.0.2.1")["origin"], 64496);
     assert_eq!(shell.json("routes import --node n list --allow-empty")["prefixes"], 0);
 }
+
+#[test]
+fn a_file_of_another_kind_is_named() {
+    let shell = Shell::new();
+    shell.text("node init --node n --asn 64511");
+    shell.text("identity export --node n -o file");
+    for command in ["routes", "trust"] {
+        shell.fails(&format!("{command} import --node n file"), "this is an identity");
+    }
+}

@@ -224,7 +224,10 @@ impl Columns {
         }
         let Some(length) = self.length.and_then(|at| cells.get(at)) else {
             // Another column may hold the length under a name that is not known.
-            return prefix(cell, None).and(Err("the prefix lacks its length, such as /24"));
+            let is_host = self.length.is_none()
+                && self.names.iter().all(|name| gives_route(name) || is_in(TEXT, name));
+            let host = prefix(cell, None)?;
+            return is_host.then_some(host).ok_or("the prefix lacks its length, such as /24");
         };
         let masked = || IpNet::with_netmask(cell.parse().ok()?, length.parse().ok()?).ok();
         let bits = masked().map(|net| net.prefix_len().to_string());

@@ -41,6 +41,7 @@ fn a_number_in_another_column_is_no_origin() {
         "No.;Prefix\n1;192.0.2.0/24",
         "#,prefix\n1,192.0.2.0/24",
         ",prefix\n1,192.0.2.0/24",
+        "ip,name\n192.0.2.1,100",
         "Netz,VLAN\n192.0.2.0/24,100",
     ] {
         let (found, summary) = table(text.as_bytes());

@@ -39,9 +39,9 @@ pub(super) fn read(input: impl BufRead) -> io::Result<Contents> {
         if error.is_io() || error.is_eof() {
             return error.into();
         }
+        let is_stray = error.is_syntax() && !error.to_string().starts_with("trailing");
         let hint =
-            if error.is_syntax() { "; JSON has no comments, and only double quotes" } else { "" };
-        let hint = if error.to_string().starts_with("trailing") { "" } else { hint };
+            if is_stray { "; JSON has no comments, and text needs double quotes" } else { "" };
         refuse(format!("not the JSON of an export or of SLURM: {error:.200}{hint}"))
     })?;
     if file.version.is_some() || file.filters.is_some() || file.assertions.is_some() {
@@ -77,7 +77,7 @@ impl File {
             if rows.good.is_empty()
                 && let Some(note) = contents.notes.first()
             {
-                rows.doubts.add_all(&format!("`roas` is empty, and this is {note}"));
+                rows.doubts.add_all(&format!("`roas` is empty, and {note}"));
             }
             // GoRTR gives one expiry for the whole file.
             if let Ok(end) = row::time(&self.metadata.unwrap_or_default()["valid"]) {

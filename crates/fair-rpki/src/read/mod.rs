@@ -172,6 +172,6 @@ impl Names {
 
     fn note(&self, place: &str) -> Option<String> {
         let names = Vec::from_iter(self.0.iter().map(String::as_str)).join(", ");
-        (!names.is_empty()).then(|| format!("unknown {place}, and not read: {names}"))
+        (!names.is_empty()).then(|| format!("unknown names {place} are not read: {names}"))
     }
 }

@@ -1,6 +1,6 @@
 //! The arguments that commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use clap::Args;
@@ -37,4 +37,17 @@ impl NodeArg {
     pub(crate) fn open(&self) -> Result<Node> {
         Ok(Node::open(&self.dir)?)
     }
+}
+
+/// The start of a command on the node in `dir`, to paste into a shell.
+pub(crate) fn command_line(name: &str, dir: &Path) -> String {
+    format!("fair {name} --node {}", shell_word(dir))
+}
+
+/// A folder as a shell takes it, to put a file's name after.
+pub(crate) fn shell_word(dir: &Path) -> String {
+    let text = dir.components().as_path().display().to_string();
+    let text = if text.starts_with('-') { format!("./{text}") } else { text };
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+:,@".contains(c));
+    if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

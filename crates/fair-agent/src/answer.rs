@@ -16,6 +16,10 @@ const REQUEST_AGE: u32 = 300;
 
 pub(crate) type Answer = Result<Vec<u8>, Refusal>;
 
+pub(crate) fn introduction(state: &State, _: &[u8]) -> Answer {
+    Ok(state.current()?.node.introduction(state.now())?)
+}
+
 pub(crate) fn default_policy(state: &State, _: &[u8]) -> Answer {
     let node = &state.current()?.node;
     let none = || Refusal::new(StatusCode::NOT_FOUND, "this AS publishes no default policy");

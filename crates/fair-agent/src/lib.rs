@@ -29,6 +29,8 @@ mod filters;
 mod http;
 mod jobs;
 mod outbox;
+#[doc(hidden)]
+pub mod peering;
 mod settings;
 mod state;
 mod throttle;

@@ -76,7 +76,7 @@ pub use fair_files::ErrorKind;
 pub use keys::KEY_RETENTION;
 pub use node::{NewNode, Node};
 #[doc(hidden)]
-pub use peering::Claim;
+pub use peering::{AgentPlan, Claim};
 pub use penalties::Penalty;
 pub use pins::Unpin;
 pub use policies::Stored;

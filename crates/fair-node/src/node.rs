@@ -28,13 +28,17 @@ pub struct NewNode {
     pub contact: String,
     /// For how long its first identity is valid.
     pub lifetime: Span,
+    /// Whether `node.toml` is for a person, and shows the optional tables as comments.
+    #[doc(hidden)]
+    pub with_optional_tables: bool,
 }
 
 impl NewNode {
     /// A node with no neighbours and no contact address, whose identity lasts a year.
     pub fn new(asn: Asn, prefixes: Vec<Prefix>) -> Self {
         let lifetime = Span(365 * 86_400);
-        Self { asn, prefixes, neighbours: Vec::new(), contact: String::new(), lifetime }
+        let (neighbours, contact) = Default::default();
+        Self { asn, prefixes, neighbours, contact, lifetime, with_optional_tables: false }
     }
 }
 

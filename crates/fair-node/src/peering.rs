@@ -1,9 +1,11 @@
 //! Introducing this AS to a peer, and weighing the prefixes that a peer claims.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
 use fair_policy::{Introduction, MAX_LEN, Trust};
 use fair_rpki::Validity;
+use fair_tb::{Limit, Rate};
 use fair_wire::{Asn, Prefix, Seconds};
 
 use crate::prefixes::{from_ip_net, ip_net};
@@ -21,6 +23,21 @@ pub enum Claim {
     Overlaps(Asn),
     /// A ROA covers it, and none allows it.
     Invalid,
+}
+
+/// What a node's agent is set to do. It is here so that a build with no agent has an empty one.
+#[derive(Clone, Debug, Default)]
+pub struct AgentPlan {
+    /// Where it listens.
+    pub listen: Option<SocketAddr>,
+    /// The rate that it asks for as a source.
+    pub asks_for: Option<Rate>,
+    /// The destinations that it asks even with no traffic.
+    pub always: Vec<Asn>,
+    /// What it grants to the peer in question.
+    pub grants_peer: Option<Limit>,
+    /// The limits of all its grant rules, and of its default policy.
+    pub offers: Vec<Limit>,
 }
 
 impl Node {

@@ -66,7 +66,7 @@ impl Settings {
              penalty = \"{DEFAULT_PENALTY}\"\n",
             new.asn.0
         );
-        own + &optional_tables(new)
+        if new.with_optional_tables { own + &optional_tables(new) } else { own }
     }
 }
 

@@ -100,8 +100,10 @@ pub(crate) struct Rotate {
     contact: Option<String>,
 }
 
-fn fingerprint(text: &str) -> std::result::Result<String, String> {
-    let text = text.trim().to_ascii_lowercase();
+/// People read one out in groups.
+pub(super) fn fingerprint(text: &str) -> std::result::Result<String, String> {
+    let text =
+        text.replace(|c: char| c.is_whitespace() || ":-".contains(c), "").to_ascii_lowercase();
     let fits = (SHORTEST_FINGERPRINT..=64).contains(&text.len());
     let is_hex = text.bytes().all(|byte| byte.is_ascii_hexdigit());
     (fits && is_hex).then_some(text).ok_or(format!("write {SHORTEST_FINGERPRINT} to 64 hex digits"))

@@ -12,7 +12,10 @@ mod inspect_capture;
 mod lab;
 mod node;
 mod node_shares;
+mod node_warnings;
+mod node_wire;
 mod overhead;
+mod peer;
 mod policy;
 mod policy_list;
 mod policy_profile;
@@ -36,6 +39,9 @@ pub(crate) enum Command {
     /// Create and check a node: one AS's keys, trust and policies
     #[command(subcommand)]
     Node(node::Command),
+    /// Trust another AS in one step, and see what a channel with it still lacks
+    #[command(subcommand)]
+    Peer(peer::Command),
     /// Hand out this AS's identity, and pin those of others
     #[command(subcommand)]
     Identity(identity::Command),
@@ -76,6 +82,7 @@ impl Command {
         match self {
             Self::Demo(command) => command.run(context),
             Self::Node(command) => command.run(context),
+            Self::Peer(command) => command.run(context),
             Self::Identity(command) => command.run(context),
             Self::Trust(command) => command.run(context),
             #[cfg(feature = "routes")]

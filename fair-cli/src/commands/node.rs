@@ -15,6 +15,7 @@ use crate::output::Output;
 #[derive(Subcommand)]
 pub(crate) enum Command {
     Init(Init),
+    Wire(super::node_wire::Wire),
     /// Read every file of a node, and say what needs attention
     #[command(after_help = "Example:\n  fair node check --node as64496")]
     Check(NodeArg),
@@ -37,7 +38,7 @@ pub(crate) struct Init {
     /// Its own prefixes
     #[arg(long, value_delimiter = ',')]
     prefix: Vec<Prefix>,
-    /// The ASes from which it takes transit traffic
+    /// The ASes that it has links to. It endorses a policy only if the traffic comes from one
     #[arg(long, alias = "neighbor", value_delimiter = ',', value_name = "ASN")]
     neighbour: Vec<Asn>,
     /// Where others reach it: a mail address, or the URL of its agent
@@ -65,6 +66,7 @@ impl Command {
         let now = context.now();
         match self {
             Self::Init(init) => init.run(now),
+            Self::Wire(wire) => wire.run(now),
             Self::Shares(shares) => shares.run(),
             Self::Check(node) => check(&node.open()?, now),
             Self::RotateMaster(RotateMaster { node, lead }) => {
@@ -82,10 +84,12 @@ impl Init {
         new.neighbours = self.neighbour;
         new.contact = self.contact.unwrap_or_default();
         new.lifetime = self.valid_for;
+        new.with_optional_tables = true;
         let node = Node::create(&self.node.dir, &new, now)?;
         Ok(Output::new(format!("Created a node in {}.", node.dir().display()))
             .and(describe::identity(&Identity::parse(node.identity())?))
-            .line("Next: `fair identity export`, and send the file to the ASes on your paths."))
+            .line("Next: `fair node wire` writes its router.toml, and `fair peer add` trusts a peer.")
+            .line("Peers need the fingerprint, and your agent's URL or the file of `fair peer export`."))
     }
 }
 
@@ -94,12 +98,15 @@ fn check(node: &Node, now: Seconds) -> Result {
     fair_agent::check(node)?;
     fair_archive::Archive::open(node)?;
     let mut warnings = node.check(now)?;
+    let mut router = None;
     if node.dir().join(fair_router::FILE).exists() {
         let snapshot = Loader::open(node.dir(), now)?.snapshot(&Live::default());
         warnings.extend(snapshot.config.warnings());
         let more = describe::set_aside(snapshot.set_aside.clone());
         warnings.extend(Vec::from_iter(more.filter(|warning| !warnings.contains(warning))));
+        router = Some(snapshot.config.clone());
     }
+    warnings.extend(super::node_warnings::all(node, router.as_deref(), now)?);
     warnings.extend(Lease::check(node.dir(), now));
     let suspended = Vec::from_iter(node.suspended()?);
     let output = Output::new(format!("The node in {} can be read.", node.dir().display()))

@@ -8,6 +8,7 @@ mod faults;
 #[path = "../../../crates/fair-node/tests/node/flood.rs"]
 mod flood;
 mod framing;
+mod harm;
 mod help;
 mod imports;
 mod internet;
@@ -16,6 +17,7 @@ mod life;
 #[path = "../../../crates/fair-agent/tests/agent/net.rs"]
 mod net;
 mod overhead;
+mod peering;
 mod shares;
 mod shell;
 mod usage;

@@ -1,5 +1,6 @@
 //! What holds for every command.
 
+use std::collections::BTreeMap;
 use std::io;
 
 use serde_json::Value;
@@ -43,12 +44,35 @@ fn a_closed_pipe_is_no_failure() {
     assert_eq!((output.status.code(), &*output.stderr), (Some(0), &b""[..]));
 }
 
+/// The words of each line, without the ids and fingerprints that differ from run to run.
+fn masked(text: &str) -> String {
+    let is_id = |word: &&str| word.len() >= 16 && word.bytes().all(|it| it.is_ascii_hexdigit());
+    let words = text.split([' ', '\n', ',']).filter(|word| !word.is_empty() && !is_id(word));
+    Vec::from_iter(words).join(" ")
+}
+
 #[test]
 fn the_operating_manual_works_as_shown() {
     let (shell, manual) = (Shell::new(), include_str!("../../../docs/operating.md"));
-    let blocks = manual.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
-    for line in blocks.flat_map(str::lines).filter(|line| !line.is_empty()) {
-        shell.text(line.strip_prefix("fair ").unwrap());
+    let mut variables = BTreeMap::<_, String>::new();
+    for rest in manual.split("```sh\n").skip(1) {
+        let (block, after) = rest.split_once("```\n").unwrap();
+        let mut printed = String::new();
+        for line in block.lines().filter(|line| !line.is_empty()) {
+            if let Some((name, command)) = line.split_once("=$(fair ") {
+                let command = command.strip_suffix(" --json | jq -r .fingerprint)").unwrap();
+                let value = shell.json(command)["fingerprint"].as_str().unwrap().into();
+                variables.insert(format!("${name}"), value);
+                continue;
+            }
+            let line = line.strip_prefix("fair ").unwrap().to_owned();
+            printed =
+                shell.text(&variables.iter().fold(line, |it, (name, to)| it.replace(name, to)));
+        }
+        if let Some(shown) = after.strip_prefix("\n```text\n") {
+            let shown = shown.split("```").next().unwrap();
+            assert!(masked(&printed).starts_with(&masked(shown)), "{printed}");
+        }
     }
     assert_eq!(shell.json("node check --node source")["policies"], 1);
 }

@@ -2,7 +2,7 @@
 //! and none may open with a byte changed.
 
 use fair_policy::encoding::Kind;
-use fair_policy::{DefaultPolicy, Error, Grant, Identity, Policy, Profile, Request};
+use fair_policy::{DefaultPolicy, Error, Grant, Identity, Introduction, Policy, Profile, Request};
 use fair_sim::{DESTINATION, SOURCE, START, TERMS, World, changes, prefixes};
 use fair_wire::{Period, Tag};
 
@@ -91,4 +91,17 @@ fn a_later_version_is_named() {
         let later = [&sample[..5], &[2], &sample[6..]].concat();
         assert_eq!(open(&world, &later), Err(Error::Version(2)));
     }
+}
+
+#[test]
+fn an_introduction_opens_only_as_it_was_signed() {
+    let sample = include_bytes!("../samples/v1.introduction");
+    let introduction = Introduction::parse(sample).unwrap();
+    let starts = introduction.identities().iter().map(|(it, _)| (it.asn, it.validity.start.0));
+    assert!(starts.eq([(SOURCE, 1_800_000_000), (SOURCE, 1_800_086_400)]));
+    assert!(introduction.prefixes().eq(prefixes("192.0.2.0/24 2001:db8:1::/48")));
+    for changed in changes(sample) {
+        assert!(Introduction::parse(&changed).is_err(), "{changed:02x?}");
+    }
+    assert_eq!(Introduction::parse(IDENTITY).unwrap().prefixes().count(), 0);
 }

@@ -1,5 +1,5 @@
-//! Calling another AS's agent. The address can only come from a trusted identity, and there is no
-//! code here that follows a redirect or uses a proxy.
+//! Calling another AS's agent. The address can only come from a trusted identity or from the
+//! operator, and there is no code here that follows a redirect or uses a proxy.
 
 use std::io::{self, Read};
 use std::pin::pin;
@@ -34,15 +34,22 @@ const MOST_CHARACTERS_SHOWN: usize = 200;
 #[derive(Clone, Debug)]
 pub(crate) struct Address(Uri);
 
+impl Address {
+    /// `None` unless `url` is an HTTP URL.
+    pub(crate) fn parse(url: &str) -> Option<Self> {
+        let is_http = |uri: &Uri| matches!(uri.scheme_str(), Some("http" | "https"));
+        url.trim().parse().ok().filter(is_http).map(Self)
+    }
+}
+
 /// The contact address of the identity that `asn` uses now, if that is an HTTP URL.
 pub(crate) fn address_of(node: &Node, asn: Asn, now: Seconds) -> Result<Address, Failure> {
     let valid = node.trusted().identities(asn).filter(|identity| identity.validity.contains(now));
     let identity = valid.max_by_key(|identity| identity.validity.start);
     let contact =
         identity.ok_or_else(|| format!("no valid identity of {asn} is trusted"))?.contact();
-    let is_http = |uri: &Uri| matches!(uri.scheme_str(), Some("http" | "https"));
-    let uri = contact.trim().parse().ok().filter(is_http);
-    Ok(Address(uri.ok_or_else(|| format!("{asn} names no agent: its contact is `{contact}`"))?))
+    let none = || format!("{asn} names no agent: its contact is `{contact}`");
+    Ok(Address::parse(contact).ok_or_else(none)?)
 }
 
 /// Whether `asn` is another AS that can be called.

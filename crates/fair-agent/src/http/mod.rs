@@ -8,7 +8,7 @@ mod routes;
 mod server;
 mod tls;
 
-pub(crate) use client::{Client, address_of, has_agent};
+pub(crate) use client::{Address, Client, address_of, has_agent};
 pub(crate) use refusal::Refusal;
 pub(crate) use routes::Route;
 pub(crate) use server::Server;

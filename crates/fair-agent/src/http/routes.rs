@@ -21,6 +21,7 @@ use crate::state::State;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Route {
+    Introduction,
     Default,
     Profile,
     Endorse,
@@ -31,7 +32,8 @@ pub(crate) enum Route {
 }
 
 impl Route {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 8] = [
+        Self::Introduction,
         Self::Default,
         Self::Profile,
         Self::Endorse,
@@ -43,6 +45,7 @@ impl Route {
 
     pub(super) fn path(self) -> &'static str {
         match self {
+            Self::Introduction => "/v1/introduction",
             Self::Default => "/v1/default",
             Self::Profile => "/v1/profile",
             Self::Endorse => "/v1/endorse",
@@ -54,7 +57,11 @@ impl Route {
     }
 
     pub(super) fn method(self) -> Method {
-        if matches!(self, Self::Default | Self::Profile) { Method::GET } else { Method::POST }
+        if matches!(self, Self::Introduction | Self::Default | Self::Profile) {
+            Method::GET
+        } else {
+            Method::POST
+        }
     }
 
     fn of(request: &Request<Incoming>) -> Result<Self, Refusal> {
@@ -79,6 +86,7 @@ pub(super) struct Exchange {
 impl Exchange {
     pub(super) async fn answer(&self, request: Request<Incoming>) -> Answer {
         let (lane, work): (_, fn(&State, &[u8]) -> Answer) = match Route::of(&request)? {
+            Route::Introduction => (Lane::Setup, answer::introduction),
             Route::Default => (Lane::Setup, answer::default_policy),
             Route::Profile => (Lane::Setup, answer::profile),
             Route::Endorse => (Lane::Setup, answer::endorse),

@@ -14,7 +14,7 @@ use serde_json::json;
 
 use self::prose::Prose;
 use super::forward::Reasons;
-use crate::context::Context;
+use crate::context::{Context, shell_word};
 use crate::describe;
 use crate::fact::Fact;
 use crate::failure::Result;
@@ -140,7 +140,7 @@ fn closing(out: Option<&Path>, context: &Context) -> Output {
             .line("Keep the files with `--out DIR`. See other attacks with `fair demo --help`.");
     };
     let now = context.pinned_time.map_or(String::new(), |now| format!(" --now {}", now.0.0));
-    let dir = prose::shell_word(out);
+    let dir = shell_word(out);
     Output::new("")
         .line(format!("The files are in {dir}. Open report.html there, or try:"))
         .line(format!(

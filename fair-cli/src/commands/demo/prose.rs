@@ -1,7 +1,6 @@
 //! Text that fits a terminal.
 
 use std::fmt::Display;
-use std::path::Path;
 
 use crate::output::Output;
 
@@ -33,12 +32,4 @@ impl Prose for Output {
         }
         self.line(line.trim_end())
     }
-}
-
-/// A folder as a shell takes it, to put a file's name after.
-pub(super) fn shell_word(dir: &Path) -> String {
-    let text = dir.components().as_path().display().to_string();
-    let text = if text.starts_with('-') { format!("./{text}") } else { text };
-    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+:,@".contains(c));
-    if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -10,7 +10,7 @@ use fair_node::Node;
 use indicatif::ProgressBar;
 use serde_json::{Value, json};
 
-use crate::context::{Context, NodeArg};
+use crate::context::{Context, NodeArg, command_line};
 use crate::fact::Fact;
 use crate::failure::{Failure, Result};
 use crate::output::{self, Output};
@@ -105,11 +105,16 @@ pub(crate) fn with_archive<T>(
 }
 
 fn channels(node: &Node, reports: Vec<ChannelReport>) -> Output {
-    let offender = reports.iter().find(|report| report.violation.is_some()).map(|r| r.source.0);
+    let offender = |is_direct| {
+        let found =
+            reports.iter().find(|it| it.violation.is_some_and(|it| it.is_direct == is_direct));
+        found.map(|report| report.source)
+    };
+    let (provable, direct) = (offender(false), offender(true));
     let rows = reports.into_iter().map(|report| {
         let violation = report.violation.map(|found| {
             let (finding, sent, permitted) = (found.finding.to_string(), found.sent.0, found.permitted.0);
-            json!({ "finding": finding, "window": found.window.json(), "sent": sent, "permitted": permitted })
+            json!({ "finding": finding, "window": found.window.json(), "sent": sent, "permitted": permitted, "direct": found.is_direct })
         });
         let words = report.violation.map(|found| format!("{} at {}", found.finding, found.window.start.text()));
         Output::default()
@@ -125,11 +130,20 @@ fn channels(node: &Node, reports: Vec<ChannelReport>) -> Output {
             .field("period", report.period.json())
             .field("bad_icv_bytes", report.bad_icv_bytes.0)
     });
-    let output = Output::default().table("channels", rows);
-    offender.into_iter().fold(output, |output, source| {
-        let node = node.dir().display();
-        output.line(format!("Next: fair protest build --node {node} --source {source} -o protest"))
-    })
+    let mut output = Output::default().table("channels", rows);
+    if let Some(source) = provable {
+        let build = command_line("protest build", node.dir());
+        output = output.line(format!("Next: {build} --source {} -o protest", source.0));
+    }
+    if let Some(source) = direct {
+        let report = command_line("protest report", node.dir());
+        output = output
+            .line(format!(
+                "No transit AS can judge {source}, so its violation is only this AS's claim."
+            ))
+            .line(format!("Next: {report} --source {} -o report.html", source.0));
+    }
+    output
 }
 
 fn tidied(tidied: Tidied) -> Output {

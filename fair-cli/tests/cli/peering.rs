@@ -2,10 +2,12 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
+use std::net::{Ipv6Addr, TcpListener};
 use std::thread;
+use std::time::Duration;
 
 use fair_agent::Agent;
+use fair_capture::Writer;
 use fair_wire::Seconds;
 use serde_json::{Value, json};
 
@@ -185,4 +187,34 @@ fn check_names_what_each_role_lacks_until_it_is_mended() {
     assert_eq!(missing(&shell, "t 64496"), ["link"]);
     let checked = shell.json("peer check --node t 64496");
     assert!(checked["ready"] == false && checked.to_string().contains("fair-dpdk --node t"));
+}
+
+#[test]
+fn evidence_between_two_peers_shows_the_rate_and_the_violation() {
+    let shell = Shell::new();
+    shell.text("lab init lab --path 64496,64499 --cir 80kbit --cbs 10kB");
+    // The header of an IPv6 packet of 1000 bytes, from the source to the destination.
+    let mut frame = [0; 54];
+    frame[..22]
+        .copy_from_slice(b"\x02\0\0\0\0\x02\x02\0\0\0\0\x01\x86\xdd\x60\0\0\0\x03\xc0\x11\x40");
+    for (at, address) in [(22, "2001:db8:1::7"), (38, "2001:db8:2::9")] {
+        frame[at..at + 16].copy_from_slice(&address.parse::<Ipv6Addr>().unwrap().octets());
+    }
+    let frame = [&frame[..], &[0; 960]].concat();
+    let mut flood = Writer::new(fs::File::create(shell.path("0")).unwrap()).unwrap();
+    for step in 0..500 {
+        let time = Duration::from_secs((START + 10).into()) + Duration::from_millis(4 * step);
+        flood.write(time, &frame, frame.len()).unwrap();
+    }
+    flood.finish().unwrap();
+    shell.now.set(START + 60);
+    shell.text("forward --node lab/as64496 --port in --ignore-policy 0 1");
+    shell.text("forward --node lab/as64499 --port in 1 2");
+
+    let channel = &shell.json("evidence --node lab/as64499")["channels"][0];
+    assert_eq!((&channel["cir"], &channel["violation"]["direct"]), (&json!(80_000), &json!(true)));
+    let text = shell.text("evidence --node lab/as64499");
+    shell.text(text.split_once("Next: fair ").unwrap().1);
+    assert!(shell.path("report.html").exists());
+    assert!(shell.text("overhead 0").contains(" 2.00 s\n"));
 }

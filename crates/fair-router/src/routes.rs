@@ -1,7 +1,7 @@
 //! The forwarding table, from imported, kernel, static and connected routes, in rising precedence.
 
 use std::collections::HashMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -16,6 +16,13 @@ use crate::{Config, Link, Live, StaticRoute};
 
 /// A prefix, and the number of its target.
 type Entry = (IpNet, u32);
+
+/// The default routes have the first numbers in the [`Fib`] to themselves, wherever they lead. A
+/// change to one then leaves its family's tree as it is.
+const DEFAULTS: [IpNet; 2] = [
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 0),
+];
 
 /// The part of the table that does not depend on MAC addresses. It is kept from one snapshot to the
 /// next, and only what has changed is built again.
@@ -80,6 +87,7 @@ impl Plan {
         if self.targets.are_mostly_unused() {
             *self = Self::default();
         }
+        let is_new = self.targets.all.is_empty();
         let (targets, mut changed) = (&mut self.targets, Vec::new());
         let mut replace = |targets: &mut Targets, old: &mut Vec<Entry>, new: Vec<Entry>| {
             differences(old.iter().copied(), new.iter().copied(), |prefix, from, to| {
@@ -106,9 +114,14 @@ impl Plan {
         });
         self.kernel = live.kernel_routes.clone();
 
+        changed.retain(|prefix| prefix.prefix_len() > 0);
+        changed.extend(DEFAULTS.iter().filter(|_| is_new));
         let changed = changed.into_iter().map(|prefix| (prefix.addr(), prefix.prefix_len()));
         self.fib = self.fib.with_changes(changed, |address, length| {
             let entries = IpNet::new(address, length).into_iter().flat_map(|it| self.around(it));
+            let others = entries.filter(|(prefix, _)| prefix.prefix_len() > 0);
+            let others = others.map(|(prefix, number)| (prefix, number + DEFAULTS.len() as u32));
+            let entries = DEFAULTS.into_iter().zip(0..).chain(others);
             entries.map(|(prefix, number)| (prefix.addr(), prefix.prefix_len(), number))
         });
     }
@@ -117,9 +130,15 @@ impl Plan {
     fn around(&self, prefix: IpNet) -> impl Iterator<Item = Entry> {
         let wider = std::iter::successors(prefix.supernet(), IpNet::supernet);
         let within = prefix..=prefix.broadcast().into();
-        let ranges = move || wider.clone().map(|it| it..=it).chain([within.clone()]);
-        let listed = |entries| ranges().flat_map(move |range| slice(entries, range)).copied();
-        let kernel = ranges().flat_map(|range| self.kernel.range(range));
+        self.among(wider.map(|it| it..=it).chain([within]))
+    }
+
+    fn among(
+        &self,
+        ranges: impl Iterator<Item = RangeInclusive<IpNet>> + Clone,
+    ) -> impl Iterator<Item = Entry> {
+        let listed = |entries| ranges.clone().flat_map(move |range| slice(entries, range)).copied();
+        let kernel = ranges.clone().flat_map(|range| self.kernel.range(range));
         let kernel = kernel.map(|(prefix, target)| (prefix, self.targets.numbers[&target]));
         listed(&self.imported).chain(kernel).chain(listed(&self.local))
     }
@@ -127,18 +146,25 @@ impl Plan {
     pub(crate) fn resolve(&self, neighbours: &Neighbours) -> Routes {
         let mut routes = Routes::default();
         routes.fib = self.fib.clone();
-        routes.targets.extend(self.targets.all.iter().map(|&(target, routes)| {
-            match target {
-                // Or the router would go on looking for a gateway that no route has.
-                _ if routes == 0 => Route::Unreachable,
-                Target::Host => Route::Host,
-                Target::Unreachable => Route::Unreachable,
-                Target::Blackhole => Route::Blackhole,
-                Target::Link(link, gateway) => gateway
-                    .and_then(|gateway| neighbours.0.get(&(link, gateway)))
-                    .map_or(Route::Unresolved { link, gateway }, |(_, hop)| Route::Via(*hop)),
-            }
-        }));
+        let defaults =
+            DEFAULTS.map(|prefix| match self.among([prefix..=prefix].into_iter()).last() {
+                Some((_, number)) => &self.targets.all[number as usize],
+                None => &(Target::Unreachable, 0),
+            });
+        routes.targets.extend(defaults.into_iter().chain(&self.targets.all).map(
+            |&(target, routes)| {
+                match target {
+                    // Or the router would go on looking for a gateway that no route has.
+                    _ if routes == 0 => Route::Unreachable,
+                    Target::Host => Route::Host,
+                    Target::Unreachable => Route::Unreachable,
+                    Target::Blackhole => Route::Blackhole,
+                    Target::Link(link, gateway) => gateway
+                        .and_then(|gateway| neighbours.0.get(&(link, gateway)))
+                        .map_or(Route::Unresolved { link, gateway }, |(_, hop)| Route::Via(*hop)),
+                }
+            },
+        ));
         for ((link, address), (_, hop)) in &neighbours.0 {
             if matches!(routes.find(*address), Route::Unresolved { link: on, gateway: None } if on == link)
             {

@@ -163,3 +163,24 @@ fn a_table_that_follows_changes_is_the_one_that_a_fresh_start_builds() {
         }
     }
 }
+
+#[test]
+fn each_family_has_its_own_default_route_and_a_static_one_wins() {
+    let dir = tempfile::tempdir().unwrap();
+    let (mut loader, mut live) = (router(dir.path()), Live::default());
+    let mut found = |live: &Live| {
+        let routes = &loader.snapshot(live).tables.routes;
+        ["192.0.2.1", "2001:db8::1"].map(|address| *routes.find(address.parse().unwrap()))
+    };
+    let [ipv4, ipv6] = ["0.0.0.0/0", "::/0"].map(|prefix| prefix.parse().unwrap());
+    let on = |link| Found::Unresolved { link, gateway: None };
+    assert_eq!(found(&live), [Found::Unreachable; 2]);
+    live.kernel_routes.set(ipv4, Some(Target::Link(1, None)));
+    assert_eq!(found(&live), [on(1), Found::Unreachable]);
+    live.kernel_routes.set(ipv6, Some(Target::Blackhole));
+    live.routes = vec![StaticRoute { prefix: ipv4, link: Some(2), gateway: None }].into();
+    assert_eq!(found(&live), [on(2), Found::Blackhole]);
+    live.routes = Vec::new().into();
+    live.kernel_routes.set(ipv6, None);
+    assert_eq!(found(&live), [on(1), Found::Unreachable]);
+}

@@ -123,15 +123,14 @@ fn routes_follow_their_nexthop_objects() {
 #[test]
 fn routes_that_the_kernel_removes_without_a_notice_go() {
     with_router(|rig| {
-        ip("address add 10.9.9.9/32 dev lo
-            route add 192.0.2.0/24 via 10.0.0.2 src 10.9.9.9
+        ip("route add 192.0.2.0/24 via 10.0.0.2
             route add 198.51.100.0/24 via 10.0.1.2");
         rig.routes("198.51.100.1", "10.0.1.2 on 1");
         ip("link set tap1 down\nlink set tap1 up\nroute add 203.0.113.0/24 via 10.0.1.2");
         rig.routes("203.0.113.1", "10.0.1.2 on 1");
         rig.routes("198.51.100.1", "unreachable");
         rig.routes("192.0.2.1", "10.0.0.2 on 0");
-        ip("address delete 10.9.9.9/32 dev lo");
+        ip("address delete 10.0.0.1/24 dev tap0");
         rig.routes("192.0.2.1", "unreachable");
     });
 }

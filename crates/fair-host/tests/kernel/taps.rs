@@ -82,6 +82,12 @@ fn only_the_neighbours_control_traffic_escapes_a_flood() {
     });
 }
 
+/// How many of the kernel's frames found the first tap's queue full.
+fn dropped_by_tap() -> u64 {
+    let counts = fs::read_to_string("/proc/net/dev").unwrap();
+    counts.split_once("tap0:").unwrap().1.split_whitespace().nth(11).unwrap().parse().unwrap()
+}
+
 #[test]
 fn bfd_passes_both_ways_while_the_kernel_answers_a_ping_flood() {
     const ROUNDS: usize = 100;
@@ -92,6 +98,7 @@ fn bfd_passes_both_ways_while_the_kernel_answers_a_ping_flood() {
         daemon.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
         let ping = frame!(packet("192.0.2.1", "10.0.0.1", 60).icmpv4_echo_request(1, 1), &[0; 100]);
         let bfd = frame!(packet("10.0.0.2", "10.0.0.1", 255).udp(50000, BFD), &FILLING);
+        let dropped_before = dropped_by_tap();
         // Nothing takes the kernel's frames meanwhile, as if the core could not keep up.
         for _ in 0..ROUNDS {
             (0..10_000).take_while(|_| rig.to_kernel.push(0, &ping)).count();
@@ -99,6 +106,7 @@ fn bfd_passes_both_ways_while_the_kernel_answers_a_ping_flood() {
             daemon.recv(&mut [0; 1]).unwrap();
             daemon.send_to(b"still here", ("10.0.0.2", BFD)).unwrap();
         }
+        assert_eq!(dropped_by_tap(), dropped_before, "any of those could have been BFD");
         let (mut sent, mut answers) = (0, 0);
         eventually(|| {
             while let (is_control, Some((_, frame))) =

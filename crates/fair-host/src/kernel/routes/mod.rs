@@ -52,8 +52,8 @@ pub(super) struct Routes {
     left_out: LeftOut,
     /// When the whole table is to be read, if it may differ from the kernel's.
     read_at: Option<Instant>,
-    /// How long that took the last time.
-    read_time: Duration,
+    /// Not before this, so that reading never takes over half of the time.
+    rest_until: Instant,
     gather_until: Instant,
 }
 
@@ -80,7 +80,7 @@ impl Routes {
             links: Links::new(),
             left_out: LeftOut::default(),
             read_at: Some(Instant::now()),
-            read_time: Duration::ZERO,
+            rest_until: Instant::now(),
             gather_until: Instant::now(),
         })
     }
@@ -108,8 +108,8 @@ impl Routes {
         changes.is_incomplete |=
             !notices.read(NOTICES_AT_ONCE, |raw| self.apply(raw, &mut changes));
         if changes.is_incomplete {
-            // What is known goes to the cores first, and reading never takes over half the time.
-            self.read_at.get_or_insert(Instant::now() + GATHER.max(self.read_time));
+            // What is known goes to the cores first.
+            self.read_at.get_or_insert(self.rest_until.max(Instant::now() + GATHER));
         }
 
         let has_moved = |before: HashMap<Way, Choice>| {
@@ -144,7 +144,7 @@ impl Routes {
             }
         }
         (self.table, self.nexthops) = (table, nexthops);
-        (self.read_at, self.read_time) = (None, started.elapsed());
+        (self.read_at, self.rest_until) = (None, Instant::now() + started.elapsed());
         Ok(())
     }
 

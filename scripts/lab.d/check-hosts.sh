@@ -86,13 +86,9 @@ check_bgp() {
         await 60 "a BGP route to $address" reaches client "$address"
     done
     kill "$(<as64497.pid)"
-    await 30 "the route to be withdrawn" has_no_route 203.0.113.1
+    await 30 "the route to be withdrawn" is_refused_by 192.0.2.1 203.0.113.1
     kill "$(<as64496.pid)"
     say "BIRD peers through the taps, and its routes are followed as they come and go."
-}
-
-has_no_route() {
-    [[ $(reaches client "$1") == *"From 192.0.2.1"*Unreachable* ]]
 }
 
 # start_bird ROUTER OWN_END OTHER_END OTHER_ASN [PROTOCOLS]

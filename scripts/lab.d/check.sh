@@ -3,6 +3,8 @@
 
 # shellcheck source=scripts/lab.d/check-hosts.sh
 source "${root:?}/scripts/lab.d/check-hosts.sh"
+# shellcheck source=scripts/lab.d/check-routed.sh
+source "$root/scripts/lab.d/check-routed.sh"
 # shellcheck source=scripts/lab.d/check-policy.sh
 source "$root/scripts/lab.d/check-policy.sh"
 # shellcheck source=scripts/lab.d/check-operation.sh
@@ -11,8 +13,8 @@ source "$root/scripts/lab.d/check-operation.sh"
 source "$root/scripts/lab.d/check-failures.sh"
 
 # The restarts reset the counters, so the accounts come before them.
-checks=(idle offloads hosts small-mtu clamp conntrack bgp rate rogue loss reloads accounts
-    filtered replaced clock no-way-out deprioritise restarts full-disk)
+checks=(idle offloads hosts small-mtu clamp conntrack bgp blackhole rate rogue loss reloads
+    accounts filtered replaced clock no-way-out deprioritise restarts full-disk carrier)
 
 check() {
     local name chosen=("${checks[@]}")

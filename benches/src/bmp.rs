@@ -71,7 +71,7 @@ pub(crate) fn run(stage: &Stage, table: &[IpNet], count: u32) -> Result<()> {
     println!("| a change, among {UPDATES_A_SECOND} a second | {} |", spread(delays));
     println!("| the first upstream's session goes down | {} |", failover.as_millis());
     println!("| both tables arrive at an empty node | {} |", loading.as_millis());
-    println!("\nThe agent's peak memory: {}", agent.peak_memory()?);
+    println!("\nThe agent's peak memory: {}", peak_memory(&agent.0)?);
     Ok(())
 }
 
@@ -172,12 +172,12 @@ impl Agent {
         thread::spawn(move || lines.count());
         Ok((agent, stream))
     }
+}
 
-    fn peak_memory(&self) -> Result<String> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.0.id()))?;
-        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-        Ok(peak.context("no VmHWM")?.trim().into())
-    }
+pub(crate) fn peak_memory(process: &Child) -> Result<String> {
+    let status = fs::read_to_string(format!("/proc/{}/status", process.id()))?;
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+    Ok(peak.context("no VmHWM")?.trim().into())
 }
 
 impl Drop for Agent {

@@ -6,6 +6,7 @@ mod channels;
 mod contender;
 mod crowd;
 mod fetch;
+mod kernel;
 mod load;
 mod peers;
 mod plot;
@@ -60,6 +61,7 @@ enum Case {
     Peers,
     Fetch,
     Bmp,
+    Kernel,
 }
 
 fn main() -> Result<()> {
@@ -90,6 +92,7 @@ fn main() -> Result<()> {
             Case::Peers => peers::run(stage, peers),
             Case::Fetch => fetch::run(stage, peers),
             Case::Bmp => bmp::run(stage, table()?, peers),
+            Case::Kernel => kernel::run(stage, table()?),
         }?;
     }
     Ok(())

@@ -31,8 +31,7 @@ attack() {
     on client iperf3 --client $victim --port "$iperf_port" --udp --length 1300 --bitrate 60M \
         --time 150 >/dev/null 2>&1 &
     await 60 "the first flagged packet" status as64497 '.packets.flagged > 0'
-    say "First flagged packet: at most $(($(milliseconds) - started)) ms after the first" \
-        "excess one. The target is 5000 ms."
+    say "First flagged packet: at most $(($(milliseconds) - started)) ms after the first excess one."
     during=$(counted_rate)
     say "Until then the honest source got $during kbit/s."
     await_conclusions
@@ -44,6 +43,7 @@ attack() {
     say "While the flood goes on, it gets $after kbit/s: $((after * 100 / before))% of before."
     status as64500 '.probes.pairs > 0 and .probes.steps_aside == 0' >/dev/null ||
         fail "the honest source did not probe, or stepped aside for congestion"
+    check_what_operators_see
     check_without_agents
 }
 
@@ -53,6 +53,11 @@ start_attack_network() {
     add_agent_node as64497 "" 64496,64500
     add_agent_node as64498 "" 64497
     add_agent_node as64499 198.51.100.0/24 ""
+    local node
+    for node in "${attack_nodes[@]}"; do
+        printf '%s\n' "metrics = \"$(metrics_address "$node")\"" \
+            'hook = ["tee", "-a", "events.jsonl"]' >>"$node/node.toml"
+    done
     introduce "${attack_nodes[@]}"
     printf '%s\n' '[agent.source]' 'rate = "1Gbit"' | tee -a as64496/node.toml >>as64500/node.toml
     printf '%s\n' '[agent.destination]' 'default = { cir = "500kbit", cbs = "20kB" }' \
@@ -134,6 +139,46 @@ await_conclusions() {
 has_concluded() {
     fair reputation --node "$1" --cases 64496 --json |
         jq -e 'any(.cases[]; .conclusion == "source-at-fault" and .answers == 2)'
+}
+
+metrics_address() {
+    echo "127.0.0.1:$((${1#as} - 40000))"
+}
+
+# The report, the hook's events and the metrics, none of which anybody asked for.
+check_what_operators_see() {
+    local page
+    await 30 "the hook to hear of a report" heard as64499 \
+        '.event == "report" and .conclusion == "source-at-fault"'
+    await 10 "the hook to hear of the violation" heard as64499 '.event == "violation"'
+    await 10 "the hook to hear of the penalty" heard as64497 '.event == "penalty"'
+    await 10 "the hook of the source" heard as64496 '.event == "conclusion"'
+    say "The hook of AS64499 was called for: $(jq -r .event as64499/events.jsonl | uniq | xargs)."
+
+    page=$(status as64499 .agent.last_report)
+    await 60 "the report to show more than the proven second" \
+        grep -E '<dt>Length</dt><dd>([3-9]|[0-9]{2,}) seconds' "$page"
+    grep -q '<td>192.0.2.0/24</td>' "$page" || fail "the report does not name the network that sent"
+    say "Its agent wrote ${page#"$PWD"/}, which names 192.0.2.0/24."
+
+    say "The agents' metrics have:"
+    show_metric as64499 'events_total{event="violation"}'
+    show_metric as64499 'hook_calls_total{result="succeeded"}'
+    show_metric as64497 penalties
+}
+
+# heard NODE CONDITION: whether its hook has had such an event about the flood.
+heard() {
+    jq -se "any(.source == 64496 and $2)" "$1/events.jsonl"
+}
+
+# show_metric NODE SERIES: it must be above 0.
+show_metric() {
+    local line
+    line=$(curl --silent --noproxy '*' "http://$(metrics_address "$1")/metrics" |
+        grep -F "fair_agent_$2 " | grep -v '^#' || true)
+    [[ ${line##* } == [1-9]* ]] || fail "fair_agent_$2 of $1 is not above 0: $line"
+    say "  $1: $line"
 }
 
 check_without_agents() {

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -13,12 +14,13 @@ use fair_files::At;
 use fair_node::{Error, Node};
 use fair_wire::Seconds;
 
-use crate::bmp;
 use crate::duties::{self, Duty};
 use crate::http::{self, Server};
+use crate::monitor::Monitor;
 use crate::outbox::FOLDER;
 use crate::settings::Settings;
 use crate::state::{Current, State};
+use crate::{bmp, problems};
 
 const TICK: Duration = Duration::from_millis(200);
 const TICK_AFTER_FAILURE: Duration = Duration::from_secs(2);
@@ -26,11 +28,12 @@ const TICK_AFTER_FAILURE: Duration = Duration::from_secs(2);
 /// A running agent. Dropping it stops it.
 #[derive(Debug)]
 pub struct Agent {
+    is_stopping: Arc<AtomicBool>,
     address: SocketAddr,
     threads: Vec<JoinHandle<()>>,
     /// Each thread ends when its sender is dropped.
     duties: Vec<mpsc::Sender<()>>,
-    server: Option<tokio::sync::oneshot::Sender<()>>,
+    servers: Vec<tokio::sync::oneshot::Sender<()>>,
     _only_one: File,
 }
 
@@ -55,6 +58,7 @@ impl Agent {
         let state = Arc::new(State::new(Current { node, settings }, clock, log)?);
         let current = state.current()?;
         let server = Server::bind(&current)?;
+        let monitor = Monitor::bind(&state, &current, server.address())?;
         let listener = bmp::Listener::bind(&current, &state)?;
         // Before the first request, so that no source is told that there is none.
         match duties::publish(&state, &current) {
@@ -63,11 +67,13 @@ impl Agent {
         }
 
         let (stop, stopped) = tokio::sync::oneshot::channel();
+        let (stop_monitor, monitor_stopped) = tokio::sync::oneshot::channel();
         let mut agent = Self {
+            is_stopping: state.is_stopping.clone(),
             address: server.address(),
             threads: Vec::new(),
             duties: Vec::new(),
-            server: Some(stop),
+            servers: vec![stop, stop_monitor],
             _only_one: only_one,
         };
         state.log(format!("{} is listening on {}", current.node.asn(), agent.address));
@@ -81,6 +87,7 @@ impl Agent {
             agent.duties.push(stop);
             agent.spawn("bmp", move || listener.run(&stopped)).at(dir)?;
         }
+        agent.spawn("monitor", move || monitor.run(monitor_stopped)).at(dir)?;
         agent.spawn("http", move || server.run(state, stopped)).at(dir)?;
         Ok(agent)
     }
@@ -102,7 +109,8 @@ impl Agent {
 
 impl Drop for Agent {
     fn drop(&mut self) {
-        (self.duties, self.server) = Default::default();
+        self.is_stopping.store(true, Ordering::Relaxed);
+        (self.duties, self.servers) = Default::default();
         self.threads.drain(..).for_each(|thread| drop(thread.join()));
     }
 }
@@ -117,12 +125,14 @@ fn claim(dir: &Path) -> Result<File, Error> {
 }
 
 fn repeat(name: &str, mut duty: Box<dyn Duty>, state: &Arc<State>, stopped: &mpsc::Receiver<()>) {
-    let mut last_failure = None;
+    let (mut last_failure, mut _problem) = (None, None);
     loop {
         let done = state.current().map_err(Into::into).and_then(|now| duty.tick(state, &now));
         let failure = done.err().map(|failure| failure.to_string());
-        if let Some(new) = failure.as_ref().filter(|_| failure != last_failure) {
-            state.log(format!("{name}: {new}"));
+        if failure != last_failure {
+            let line = failure.as_ref().map(|new| format!("{name}: {new}"));
+            line.iter().for_each(|line| state.log(line));
+            _problem = line.map(|line| state.raise(problems::Kind::Duty, line));
         }
         let pause = if failure.is_some() { TICK_AFTER_FAILURE } else { TICK };
         last_failure = failure;

@@ -2,17 +2,21 @@
 
 use std::io::Read;
 
-use fair_node::{Dossier, Utc};
+use fair_node::{Dossier, Penalty, Utc};
 use fair_policy::{Error as Message, Policy, Request};
-use fair_proof::Protest;
-use fair_wire::Seconds;
+use fair_proof::{Finding, Protest};
+use fair_wire::{Asn, Seconds};
 use hyper::StatusCode;
 
+use crate::events::{Event, Kind};
 use crate::http::Refusal;
 use crate::state::{State, locked};
 
 /// A request whose start is more seconds ago than this is taken for a replay.
 const REQUEST_AGE: u32 = 300;
+
+/// So many conclusions are remembered, so that a case that is sent again is no new event.
+const MOST_REMEMBERED: usize = 4096;
 
 pub(crate) type Answer = Result<Vec<u8>, Refusal>;
 
@@ -68,6 +72,7 @@ pub(crate) fn grant(state: &State, body: &[u8]) -> Answer {
     }
     let grant = node.grant(body, &terms, now)?;
     state.log(format!("granted {source} {} under tag {}", terms.limit.rate, request.tag.0));
+    fair_node::small_burst(terms.limit.burst).iter().for_each(|warning| state.log(warning));
     Ok(grant)
 }
 
@@ -96,16 +101,36 @@ pub(crate) fn screen(state: &State, head: &[u8], len: u64) -> Result<Option<Vec<
 }
 
 pub(crate) fn verify(state: &State, protest: impl Read) -> Answer {
-    let verified = state.current()?.node.verify(protest, state.now())?;
+    let node = &state.current()?.node;
+    let verified = node.verify(protest, state.now())?;
     let (protest, finding) = (Protest::parse(&verified.head)?, verified.finding);
     let (id, source) = (protest.id(), protest.policy.request.path.source());
-    let flagged =
-        verified.penalty.map(|penalty| format!("; flagging until {}", Utc(penalty.until)));
+    let flagged = verified.penalty.as_ref().map(|it| format!("; flagging until {}", Utc(it.until)));
     let (verdict, flagged) = (finding.verdict(), flagged.unwrap_or_default());
-    state.log(format!(
-        "verdict on protest {id:.16} against {source}: {verdict}, {finding}{flagged}"
-    ));
+    let line =
+        format!("verdict on protest {id:.16} against {source}: {verdict}, {finding}{flagged}");
+    if verified.is_repeat {
+        state.log(line);
+        return Ok(verified.verdict);
+    }
+    state.announce(verdict_event(line, &protest, node.asn(), finding));
+    if let Some(Penalty { neighbour, until, .. }) = verified.penalty {
+        let message =
+            format!("flagging {source} as it comes from {neighbour}, until {}", Utc(until));
+        let event = Event::new(Kind::Penalty, message).about(&protest);
+        state.emit(event.with("neighbour", neighbour.0).with("until", until.0));
+    }
     Ok(verified.verdict)
+}
+
+pub(crate) fn verdict_event(
+    message: String,
+    protest: &Protest<'_>,
+    transit: Asn,
+    finding: Finding,
+) -> Event {
+    let event = Event::new(Kind::Verdict, message).about(protest).with("transit", transit.0);
+    event.with("verdict", finding.verdict()).with("finding", finding.to_string())
 }
 
 pub(crate) fn conclude(state: &State, body: &[u8]) -> Answer {
@@ -115,8 +140,11 @@ pub(crate) fn conclude(state: &State, body: &[u8]) -> Answer {
     if path.source() != node.asn() {
         path.slot(node.asn())?;
     }
-    let conclusion = node.conclude_head(&protest, dossier.verdicts(), state.now())?;
-    log_conclusion(state, &dossier, conclusion.outcome)?;
+    node.conclude_head(&protest, dossier.verdicts(), state.now())?;
+    // By all the verdicts that are known, since anyone can send a case with some left out.
+    if let Some(known) = node.dossier(protest.id())? {
+        log_conclusion(state, &known, known.conclude_again(&node.checker(state.now()))?.outcome)?;
+    }
     Ok(Vec::new())
 }
 
@@ -128,9 +156,18 @@ pub(crate) fn log_conclusion(
     let protest = dossier.protest()?;
     let (id, path) = (protest.id(), &protest.policy.request.path);
     let (source, have, all) = (path.source(), dossier.verdicts().len(), path.transits().count());
-    state.log(format!(
+    let line = format!(
         "conclusion on protest {id:.16} against {source}: {outcome}, from {have} of {all} verdicts"
-    ));
+    );
+    state.log(&line);
+    let mut told = locked(&state.concluded);
+    if have > 0 && !told.contains(&(id, have)) {
+        told.push_front((id, have));
+        told.truncate(MOST_REMEMBERED);
+        let event = Event::new(Kind::Conclusion, line).about(&protest);
+        let event = event.with("conclusion", outcome.to_string());
+        state.emit(event.with("verdicts", have).with("transits", all));
+    }
     Ok(())
 }
 

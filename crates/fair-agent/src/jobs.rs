@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 
 use fair_wire::Asn;
 
+use crate::problems::{self, Raised};
 use crate::state::{Failure, State};
 
 const FIRST_RETRY: Duration = Duration::from_millis(200);
@@ -28,6 +29,7 @@ pub(crate) enum Next {
     Done,
     AgainIn(Duration),
     /// Part of it failed. It backs off, but for no longer than this, when another part is due.
+    /// The job raises its own problem.
     RetryWithin(Duration, Failure),
 }
 
@@ -62,6 +64,7 @@ struct Job {
     is_wanted: bool,
     failures: u32,
     last_failure: String,
+    problem: Option<Raised>,
 }
 
 pub(crate) struct Jobs<K> {
@@ -91,7 +94,8 @@ impl<K: Copy + Ord + Hash + Display + Send + 'static> Jobs<K> {
             let due = Due::At(Instant::now());
             self.waiting.insert((due, key));
             let (work, phase) = (Arc::new(work), Phase::Waiting(due));
-            Job { work, phase, is_wanted: true, failures: 0, last_failure: String::new() }
+            let (failures, last_failure, problem) = Default::default();
+            Job { work, phase, is_wanted: true, failures, last_failure, problem }
         });
         job.is_wanted = true;
         job.phase == Phase::Done
@@ -181,6 +185,8 @@ impl<K: Copy + Ord + Hash + Display + Send + 'static> Jobs<K> {
         self.running.retain(|other| *other != key);
         let Some(job) = self.jobs.get_mut(&key) else { return };
         let Phase::Running(hurried) = job.phase else { return };
+        let is_failure = result.is_err();
+        job.problem.take_if(|_| !is_failure);
         let wait = match result.unwrap_or_else(|failure| Next::RetryWithin(LONGEST_RETRY, failure))
         {
             Next::Done => {
@@ -194,7 +200,9 @@ impl<K: Copy + Ord + Hash + Display + Send + 'static> Jobs<K> {
             Next::RetryWithin(longest, failure) => {
                 let ((peer, name), failure) = (key, failure.to_string());
                 if job.last_failure != failure {
-                    state.log(format!("{name} {peer} failed, and will be tried again: {failure}"));
+                    let line = format!("{name} {peer} failed, and will be tried again: {failure}");
+                    state.log(&line);
+                    job.problem = is_failure.then(|| state.raise(problems::Kind::Call, line));
                 }
                 (job.failures, job.last_failure) = (job.failures.saturating_add(1), failure);
                 back_off(job.failures).min(longest)

@@ -24,13 +24,19 @@
 mod agent;
 mod answer;
 mod bmp;
+mod command;
 mod duties;
+mod events;
 mod filters;
 mod http;
 mod jobs;
+mod list;
+mod monitor;
 mod outbox;
 #[doc(hidden)]
 pub mod peering;
+mod problems;
+mod reports;
 mod settings;
 mod state;
 mod throttle;
@@ -38,4 +44,6 @@ mod throttle;
 pub use agent::{Agent, check};
 pub use fair_node::Error;
 pub use filters::{Format, FormatError, export};
+#[doc(hidden)]
+pub use monitor::{Hook, Problem, Recent, Requests, Status};
 pub use outbox::Pending;

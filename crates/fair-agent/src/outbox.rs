@@ -28,6 +28,20 @@ pub(crate) struct Item {
     pub(crate) built: Seconds,
 }
 
+impl Item {
+    pub(crate) fn name(self) -> String {
+        format!("{}-{}-{}", self.source.0, self.tag.0, self.built.0)
+    }
+
+    pub(crate) fn parse(name: &str) -> Option<Self> {
+        let mut parts = name.splitn(3, '-');
+        let (source, tag, built) = (parts.next()?, parts.next()?, parts.next()?);
+        let (source, tag) = (Asn(source.parse().ok()?), Tag(tag.parse().ok()?));
+        Some(Self { source, tag, built: Seconds(built.parse().ok()?) })
+            .filter(|it| it.name() == name)
+    }
+}
+
 impl Tray {
     pub(crate) fn folder(self, node: &Node) -> PathBuf {
         node.dir().join(FOLDER).join(match self {
@@ -36,8 +50,8 @@ impl Tray {
         })
     }
 
-    pub(crate) fn path(self, node: &Node, Item { source, tag, built }: Item) -> PathBuf {
-        self.folder(node).join(format!("{}-{}-{}.protest", source.0, tag.0, built.0))
+    pub(crate) fn path(self, node: &Node, item: Item) -> PathBuf {
+        self.folder(node).join(item.name() + ".protest")
     }
 
     /// Like [`path`](Self::path), and makes the folder.
@@ -47,22 +61,20 @@ impl Tray {
     }
 
     pub(crate) fn list(self, node: &Node) -> Result<Vec<Item>, Error> {
-        let folder = self.folder(node);
-        let entries = match fs::read_dir(&folder) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
-            other => other.at(&folder)?,
-        };
-        let item = |name: &str| {
-            let mut parts = name.strip_suffix(".protest")?.splitn(3, '-');
-            let (source, tag, built) = (parts.next()?, parts.next()?, parts.next()?);
-            let (source, tag) = (Asn(source.parse().ok()?), Tag(tag.parse().ok()?));
-            Some(Item { source, tag, built: Seconds(built.parse().ok()?) })
-        };
-        let mut items: Vec<_> =
-            entries.filter_map(|it| item(it.ok()?.file_name().to_str()?)).collect();
+        let item = |name: &String| Item::parse(name.strip_suffix(".protest")?);
+        let mut items = Vec::from_iter(names_in(&self.folder(node))?.iter().filter_map(item));
         items.sort_unstable();
         Ok(items)
     }
+}
+
+/// The names in a folder that need not exist.
+pub(crate) fn names_in(folder: &Path) -> Result<Vec<String>, Error> {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+        other => other.at(folder)?,
+    };
+    Ok(entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()).collect())
 }
 
 pub(crate) fn read_head(path: &Path) -> Result<Vec<u8>, Error> {

@@ -6,14 +6,17 @@ use std::path::PathBuf;
 use fair_files::settings::{self, Text};
 use fair_node::{Error, Node, Span};
 use fair_policy::{Features, MAX_PROBE_ADDRESSES, MAX_VALIDITY, Terms};
+use fair_router::Listen;
 use fair_tb::{Bytes, Limit, Rate};
 use fair_wire::{Asn, Seconds, Shapes};
 use serde::Deserialize;
 
-use crate::Format;
 use crate::bmp::settings::Settings as BmpSettings;
+use crate::{Format, list};
 
 const PORT: u16 = 7253;
+/// The router's is 9253.
+const METRICS_PORT: u16 = 9254;
 /// Less would leave no time to renew.
 const MIN_VALIDITY: Span = Span(10);
 const USUAL_VALIDITY: Span = Span(86_400);
@@ -21,7 +24,11 @@ const USUAL_VALIDITY: Span = Span(86_400);
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Settings {
+    #[serde(deserialize_with = "address")]
     pub(crate) listen: SocketAddr,
+    pub(crate) metrics: Text<Listen>,
+    #[serde(deserialize_with = "list::command")]
+    pub(crate) hook: Vec<String>,
     pub(crate) certificate: Option<PathBuf>,
     pub(crate) key: Option<PathBuf>,
     pub(crate) authorities: Option<PathBuf>,
@@ -30,6 +37,7 @@ pub(crate) struct Settings {
     pub(crate) max_protest: Text<Bytes>,
     pub(crate) source: Option<Source>,
     pub(crate) destination: Option<Destination>,
+    #[serde(deserialize_with = "list::any")]
     pub(crate) filter: Vec<Filter>,
     pub(crate) bmp: Option<BmpSettings>,
 }
@@ -38,6 +46,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             listen: (Ipv4Addr::LOCALHOST, PORT).into(),
+            metrics: Text(Listen::IfFree((Ipv4Addr::LOCALHOST, METRICS_PORT).into())),
+            hook: Vec::new(),
             certificate: None,
             key: None,
             authorities: None,
@@ -57,7 +67,7 @@ impl Default for Settings {
 pub(crate) struct Source {
     pub(crate) rate: Text<Rate>,
     min_rate: Option<Text<Rate>>,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "list::any")]
     pub(crate) always: Vec<Text<Asn>>,
 }
 
@@ -76,6 +86,7 @@ pub(crate) struct Destination {
     pub(crate) max_policies: usize,
     pub(crate) default: Option<Rule>,
     pub(crate) profile: Option<Profile>,
+    #[serde(deserialize_with = "list::any")]
     pub(crate) grant: Vec<Rule>,
 }
 
@@ -96,6 +107,7 @@ impl Default for Destination {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Profile {
+    #[serde(deserialize_with = "list::any")]
     pub(crate) probe: Vec<IpAddr>,
     /// The agent cannot know it, since it does not see all of the AS's routers.
     fragment_header: bool,
@@ -123,22 +135,42 @@ impl Profile {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(try_from = "String")]
 pub(crate) enum Protesting {
     Automatic,
     Approve,
     Never,
 }
 
+impl TryFrom<String> for Protesting {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match text.trim().to_ascii_lowercase().as_str() {
+            "automatic" => Ok(Self::Automatic),
+            "approve" => Ok(Self::Approve),
+            "never" => Ok(Self::Never),
+            _ => Err(format!("`{text}`: write `automatic`, `approve` or `never`")),
+        }
+    }
+}
+
+pub(crate) fn address<'de, D: serde::Deserializer<'de>>(input: D) -> Result<SocketAddr, D::Error> {
+    let Text::<String>(text) = Text::deserialize(input)?;
+    let advice = "write an IP address and a port, such as 192.0.2.1:7253 or [::]:7253";
+    text.trim().parse().map_err(|_| serde::de::Error::custom(format!("`{text}`: {advice}")))
+}
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Rule {
     /// `None` is every trusted AS.
+    #[serde(default, deserialize_with = "list::optional")]
     sources: Option<Vec<Text<Asn>>>,
     cir: Text<Rate>,
     cbs: Text<Bytes>,
     valid_for: Option<Text<Span>>,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "list::shapes")]
     forbid: Text<Shapes>,
 }
 
@@ -147,7 +179,7 @@ pub(crate) struct Rule {
 pub(crate) struct Filter {
     pub(crate) format: Text<Format>,
     pub(crate) path: PathBuf,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "list::command")]
     pub(crate) then: Vec<String>,
 }
 
@@ -205,6 +237,10 @@ impl Settings {
             Some("a source and a default policy need the node's own `prefixes`")
         } else if self.source.as_ref().is_some_and(|it| it.min_rate() > it.rate.0) {
             Some("`min_rate` is above `rate`, and no agent grants more than it is asked for")
+        } else if self.hook.first().is_some_and(|program| program.trim().is_empty()) {
+            Some("the first word of `hook` must name a program")
+        } else if self.listen.port() != 0 && self.metrics.0 == Listen::At(self.listen) {
+            Some("`metrics` needs another port than `listen`, which peers reach")
         } else if self.certificate.is_some() != self.key.is_some() {
             Some("TLS needs both `certificate` and `key`")
         } else if default.is_some_and(|rule| rule.sources.is_some()) {
@@ -220,6 +256,53 @@ impl Settings {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn parse(text: &str) -> Result<Settings, String> {
+        settings::parse(text, "node.toml".as_ref(), 1).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn a_list_is_read_however_it_is_written() {
+        let rule = |keys: &str| {
+            let text = format!("[destination.grant]\ncir = '1Mbit'\ncbs = '5kB'\n{keys}");
+            parse(&text).unwrap().destination.unwrap().grant.remove(0)
+        };
+        let both = Shapes::SYN_FIN | Shapes::CHRISTMAS_TREE;
+        for written in ["['syn-fin', 'Christmas-Tree']", "'syn-fin, christmas-tree'"] {
+            assert_eq!(rule(&format!("forbid = {written}")).forbid.0, both);
+        }
+        assert_eq!(rule("forbid = []").forbid.0, Shapes::NONE);
+        for written in ["7", "'AS7'", "'8, 7'", "[8, 'as7']"] {
+            let rule = rule(&format!("sources = {written}"));
+            assert!(rule.is_for(Asn(7)) && !rule.is_for(Asn(9)), "{written}");
+        }
+        assert!(!rule("sources = []").is_for(Asn(7)) && rule("").is_for(Asn(7)));
+
+        let agent = parse(
+            "hook = './notify'\nsource = { rate = '1Gbit', always = 7 }\n\
+             bmp = { senders = '192.0.2.1', disbelieve = 8 }\n\
+             destination = { protest = 'Never', profile = { probe = '192.0.2.1, ::1' } }",
+        );
+        let agent = agent.unwrap();
+        assert_eq!((agent.hook.len(), agent.profile().unwrap().probe.len()), (1, 2));
+        assert_eq!(agent.source.unwrap().always, [Text(Asn(7))]);
+        assert_eq!(agent.destination.unwrap().protest, Protesting::Never);
+    }
+
+    #[test]
+    fn a_value_that_cannot_be_meant_is_refused_with_its_cure() {
+        for (text, cure) in [
+            ("hook = 'notify --to noc'", "without a shell"),
+            ("hook = ['notify', 7]", "all in quotes"),
+            ("listen = 7253", "an IP address and a port"),
+            ("destination.protest = 'yes'", "`automatic`, `approve` or `never`"),
+            ("destination.grant = { cir = '1Mbit', cbs = '5kB', forbid = ['syn'] }", "`syn`"),
+            ("destination.grant = { cir = '1Mbit', cbz = '5kB' }", "nearest known key is `cbs`"),
+        ] {
+            let error = parse(text).unwrap_err();
+            assert!(error.contains("line 1") && error.contains(cure), "{error}");
+        }
+    }
 
     #[test]
     fn version_1_opens() {

@@ -25,6 +25,8 @@ mod reputation;
 #[cfg(feature = "routes")]
 mod routes;
 mod status;
+#[cfg(feature = "agent")]
+mod status_agent;
 mod suspects;
 mod trust;
 

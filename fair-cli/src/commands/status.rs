@@ -1,6 +1,7 @@
 //! `fair status`.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use clap::Args;
 use fair_router::status::{self, Channel, ChannelProblem, Port};
@@ -12,20 +13,64 @@ use crate::context::NodeArg;
 use crate::failure::Result;
 use crate::output::Output;
 
-/// Show how this node's running router is: its ports, drops, channels, probes and evidence
+/// Show how this node's running router and agent are, and what needs attention
+///
+/// It exits with status 1 if neither runs, or if the node has a router.toml and its router does
+/// not run.
 #[derive(Args)]
 pub(crate) struct Status {
     #[command(flatten)]
     node: NodeArg,
+    /// Only the agent, with status 1 if that does not run
+    #[cfg(feature = "agent")]
+    #[arg(long)]
+    agent: bool,
 }
 
 impl Status {
+    #[cfg(not(feature = "agent"))]
     pub(crate) fn run(self) -> Result {
-        let status = status::Status::ask(&self.node.dir)?;
-        // JSON is the whole of what the router said. The text is a choice.
-        let fields = json!(status).as_object().cloned().unwrap_or_default();
-        Ok(fields.into_iter().fold(text(&status), |output, (key, value)| output.field(&key, value)))
+        Ok(router(&self.node.dir)?)
     }
+
+    #[cfg(feature = "agent")]
+    pub(crate) fn run(self) -> Result {
+        use super::status_agent::describe;
+        use crate::failure::Failure;
+
+        let dir = &self.node.dir;
+        let agent = fair_agent::Status::ask(dir);
+        if self.agent {
+            let absent = "no agent is running on this node: start `fair agent`";
+            return Ok(describe(&agent?.ok_or_else(|| fair_files::Error::new(dir, absent))?));
+        }
+        let agent = agent.unwrap_or_else(|error| {
+            crate::output::warn(error);
+            None
+        });
+        match (router(dir), agent.as_ref().map(describe)) {
+            (Ok(router), Some(agent)) => Ok(router.line("").and(agent)),
+            (Ok(router), None) => {
+                Ok(router.line("").line("No agent is running.").field("agent", ()))
+            }
+            (Err(error), None) => Err(error.into()),
+            (Err(error), Some(agent)) => {
+                let is_absent = error.kind() == fair_files::ErrorKind::NotFound;
+                Ok(match is_absent && !dir.join(fair_router::FILE).exists() {
+                    true => agent.line("").line("This node has no router."),
+                    // Scripts tell by the exit status whether the router is up.
+                    false => Failure::from(error).report().and(agent),
+                })
+            }
+        }
+    }
+}
+
+fn router(dir: &Path) -> std::result::Result<Output, fair_files::Error> {
+    let status = status::Status::ask(dir)?;
+    // JSON is the whole of what the router said. The text is a choice.
+    let fields = json!(status).as_object().cloned().unwrap_or_default();
+    Ok(fields.into_iter().fold(text(&status), |output, (key, value)| output.field(&key, value)))
 }
 
 fn text(status: &status::Status) -> Output {
@@ -99,7 +144,7 @@ fn warnings(status: &status::Status) -> impl Iterator<Item = String> {
     plain.chain(problems).chain(damaged).chain(lost).chain(lapsed).chain(settings)
 }
 
-fn by_reason(counts: &BTreeMap<String, u64>) -> String {
+pub(super) fn by_reason(counts: &BTreeMap<String, u64>) -> String {
     let counted = counts.iter().filter(|(_, count)| **count > 0);
     let parts: Vec<_> = counted.map(|(reason, count)| format!("{count} {reason}")).collect();
     if parts.is_empty() { "0".into() } else { parts.join(", ") }

@@ -8,16 +8,16 @@ use crate::net::{ALL, D, GRANTS, Net, S, T1, T2, eventually, now};
 use crate::shell::Shell;
 
 /// Killed when dropped.
-struct Process(Child);
+pub(crate) struct Process(Child);
 
 impl Process {
-    fn start(net: &Net, asn: u32) -> Self {
+    pub(crate) fn start(net: &Net, asn: u32) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_fair"));
         command.arg("agent").arg("--node").arg(net.dir(asn)).stderr(Stdio::piped());
         Self(command.spawn().unwrap())
     }
 
-    fn wait_for(&mut self, words: &str) {
+    pub(crate) fn wait_for(&mut self, words: &str) {
         let mut lines = BufReader::new(self.0.stderr.as_mut().unwrap()).lines();
         assert!(lines.any(|line| line.unwrap().contains(words)), "it ended before `{words}`");
     }

@@ -20,4 +20,5 @@ mod overhead;
 mod peering;
 mod shares;
 mod shell;
+mod status;
 mod usage;

@@ -13,10 +13,10 @@ const MAX_SENDERS: usize = 16;
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Settings {
-    #[serde(default = "loopback")]
+    #[serde(default = "loopback", deserialize_with = "crate::settings::address")]
     pub(super) listen: SocketAddr,
     pub(super) senders: Senders,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "crate::list::any")]
     pub(super) disbelieve: Vec<Text<Asn>>,
 }
 
@@ -26,13 +26,17 @@ fn loopback() -> SocketAddr {
 
 /// In strict order.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(try_from = "Vec<IpAddr>")]
+#[serde(try_from = "Listed")]
 pub(super) struct Senders(pub(super) Vec<IpAddr>);
 
-impl TryFrom<Vec<IpAddr>> for Senders {
+#[derive(Deserialize)]
+#[serde(transparent)]
+struct Listed(#[serde(deserialize_with = "crate::list::any")] Vec<IpAddr>);
+
+impl TryFrom<Listed> for Senders {
     type Error = String;
 
-    fn try_from(listed: Vec<IpAddr>) -> Result<Self, String> {
+    fn try_from(Listed(listed): Listed) -> Result<Self, String> {
         let mut senders: Vec<_> = listed.iter().map(IpAddr::to_canonical).collect();
         senders.sort();
         senders.dedup();

@@ -1,17 +1,13 @@
 //! As a transit AS: keeping filter files in step with the penalties, also as those end.
 
-use std::process::{Command, Stdio};
 use std::sync::Arc;
-use std::thread;
-use std::time::{Duration, Instant};
 
-use fair_node::{Node, Penalty, Watch};
+use fair_node::{Penalty, Watch};
 
 use super::{Derived, Duty};
+use crate::command;
 use crate::filters::Export;
 use crate::state::{Current, Failure, State};
-
-const COMMAND_TIME: Duration = Duration::from_secs(10);
 
 /// The penalties that the files hold, once they have been written and loaded.
 #[derive(Default)]
@@ -33,30 +29,14 @@ impl Duty for Exporter {
             let results = settings.filter.iter().map(|filter| {
                 let text = Export { node, penalties: &penalties, format: filter.format.0, now };
                 fair_files::write(&node.dir().join(&filter.path), text.to_string().as_bytes())?;
-                run(node, &filter.then)
+                let gives_up = |taken| taken > command::TIME_LIMIT;
+                Ok(command::run(node.dir(), &filter.then, String::new(), gives_up)?)
             });
             // All of them, though one fails.
-            results.collect::<Vec<_>>().into_iter().collect::<Result<(), _>>()?;
+            results.collect::<Vec<_>>().into_iter().collect::<Result<(), Failure>>()?;
             state.log(format!("exported filters; penalties in force: {}", penalties.len()));
         }
         *written = Some(penalties);
         Ok(())
     }
-}
-
-/// Runs the operator's command in the node's folder, with no shell.
-fn run(node: &Node, words: &[String]) -> Result<(), Failure> {
-    let Some((program, arguments)) = words.split_first() else { return Ok(()) };
-    let mut command = Command::new(program);
-    command.args(arguments).current_dir(node.dir()).stdin(Stdio::null()).stdout(Stdio::null());
-    let mut child = command.spawn().map_err(|error| format!("cannot run `{program}`: {error}"))?;
-    let started = Instant::now();
-    while child.try_wait()?.is_none() {
-        if started.elapsed() > COMMAND_TIME {
-            child.kill()?;
-        }
-        thread::sleep(Duration::from_millis(10));
-    }
-    let status = child.wait()?;
-    if status.success() { Ok(()) } else { Err(format!("`{program}` ended with {status}").into()) }
 }

@@ -1,17 +1,21 @@
 //! What an agent does unasked. Each duty has a thread, and is called several times a second.
 
+mod aside;
 mod delivery;
 mod demand;
 mod exchange;
 mod exporter;
 mod fetch;
 mod held;
+mod hook;
 mod limits;
 mod negotiate;
 mod protest_calls;
 mod protest_sender;
 mod publisher;
+mod reporter;
 mod source;
+mod stuck;
 mod table;
 mod upkeep;
 mod violation_monitor;
@@ -27,7 +31,7 @@ pub(crate) trait Duty: Send {
 }
 
 /// Each with the name that its failures are logged under.
-pub(crate) fn all() -> [(&'static str, Box<dyn Duty>); 8] {
+pub(crate) fn all() -> [(&'static str, Box<dyn Duty>); 11] {
     [
         ("policies", Box::<source::Source>::default()),
         ("default policies", Box::<fetch::DefaultFetcher>::default()),
@@ -35,6 +39,9 @@ pub(crate) fn all() -> [(&'static str, Box<dyn Duty>); 8] {
         ("publishing", Box::<publisher::Publisher>::default()),
         ("evidence", Box::<violation_monitor::ViolationMonitor>::default()),
         ("protests", Box::<protest_sender::ProtestSender>::default()),
+        ("reports", Box::<reporter::Reporter>::default()),
+        ("router", Box::<aside::AsideMonitor>::default()),
+        ("hook", Box::<hook::Hook>::default()),
         ("filters", Box::<exporter::Exporter>::default()),
         ("upkeep", Box::<upkeep::Upkeep>::default()),
     ]

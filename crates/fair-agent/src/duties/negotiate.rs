@@ -14,7 +14,9 @@ use fair_wire::{Asn, Prefix, Seconds};
 
 use super::exchange::{Disputed, set_up};
 use super::held::{Held, LEAD, Need};
+use crate::events::{Event, Kind};
 use crate::jobs::Next;
+use crate::problems::{self, Raised};
 use crate::settings;
 use crate::state::{Failure, State, locked};
 
@@ -26,6 +28,8 @@ const MOST_BEFORE_STANDBY: usize = 8;
 /// Each disputed prefix costs a round of calls.
 const MOST_DISPUTED: usize = 16;
 const PREFIXES_IN_A_LINE: usize = 32;
+const NO_PATH: &str = "the routing table has no path that a policy can hold: give the node routes \
+    to that AS's prefixes, with `fair routes import` or [agent.bmp]";
 
 pub(super) struct Negotiator {
     destination: Asn,
@@ -33,11 +37,14 @@ pub(super) struct Negotiator {
     routes: Mutex<Arc<RouteTable>>,
     /// What the last run had to say. A line is logged only when it is new.
     notices: Mutex<BTreeSet<String>>,
+    /// Why the last run left a path without a policy.
+    failure: Mutex<Option<(String, Raised)>>,
 }
 
 impl Negotiator {
     pub(super) fn new(destination: Asn) -> Self {
-        Self { destination, routes: Mutex::default(), notices: Mutex::default() }
+        let (routes, notices, failure) = Default::default();
+        Self { destination, routes, notices, failure }
     }
 
     /// Says whether they differ from those before.
@@ -60,8 +67,9 @@ impl Negotiator {
         paths.in_use.iter().for_each(|routed| run.serve(routed, Use::Now));
         paths.standby.iter().for_each(|routed| run.serve(routed, Use::Standby));
         if paths.in_use.is_empty() {
-            run.failures.push("the routing table has no path that a policy can hold".into());
+            run.failures.push(NO_PATH.into());
         }
+        self.tell(state, [&run.failures[..], &run.declined].concat().join("; "));
 
         let (notices, mut logged) = (run.notices(destination), locked(&self.notices));
         notices.difference(&logged).for_each(|line| state.log(line));
@@ -71,6 +79,17 @@ impl Negotiator {
             true => Next::AgainIn(wait),
             false => Next::RetryWithin(wait, run.failures.join("; ").into()),
         })
+    }
+
+    /// `why` is empty if all went well. The same failure is one event, however often it recurs.
+    fn tell(&self, state: &State, why: String) {
+        let (mut told, destination) = (locked(&self.failure), self.destination);
+        told.take_if(|(before, _)| *before != why);
+        if told.is_none() && !why.is_empty() {
+            let message = format!("setting up a policy with {destination} failed: {why}");
+            *told = Some((why, state.raise(problems::Kind::Setup, &message)));
+            state.emit(Event::new(Kind::SetupFailed, message).with("destination", destination.0));
+        }
     }
 }
 
@@ -89,6 +108,7 @@ struct Run<'a> {
     /// Seconds until a policy is to be renewed.
     wait: u32,
     failures: Vec<String>,
+    declined: Vec<String>,
     remarks: Vec<String>,
     /// By the reason.
     left_out: BTreeMap<String, BTreeSet<Prefix>>,
@@ -101,8 +121,8 @@ impl<'a> Run<'a> {
         settings: &'a settings::Source,
         in_use: &'a [Routed],
     ) -> Self {
-        let (failures, remarks, left_out) = Default::default();
-        Self { state, node, settings, in_use, wait: RECHECK, failures, remarks, left_out }
+        let (failures, declined, remarks, left_out) = Default::default();
+        Self { state, node, settings, in_use, wait: RECHECK, failures, declined, remarks, left_out }
     }
 
     fn leave_out(&mut self, prefix: Prefix, why: impl ToString) {
@@ -116,7 +136,7 @@ impl<'a> Run<'a> {
             Ok(renewal) => self.wait = self.wait.min(renewal.minus(self.state.now().0).0.max(LEAD)),
             // Asking again soon would only get the same terms.
             Err(why) if matches!(why.downcast_ref(), Some(Error::PoorTerms(_))) => {
-                self.remarks.push(format!("declined a policy for {path}: {why}"));
+                self.declined.push(format!("declined a policy for {path}: {why}"));
             }
             Err(why) => self.failures.push(format!("on {path}, {why}")),
         }
@@ -177,7 +197,7 @@ impl<'a> Run<'a> {
     }
 
     fn notices(&self, destination: Asn) -> BTreeSet<String> {
-        let mut lines = BTreeSet::from_iter(self.remarks.iter().cloned());
+        let mut lines = BTreeSet::from_iter(self.remarks.iter().chain(&self.declined).cloned());
         for (why, prefixes) in &self.left_out {
             let names = Vec::from_iter(prefixes.iter().map(Prefix::to_string));
             lines.extend(names.chunks(PREFIXES_IN_A_LINE).map(|names| {

@@ -9,6 +9,7 @@ use fair_files::At;
 use fair_proof::{Protest, Verdict};
 use fair_wire::Asn;
 
+use crate::answer::verdict_event;
 use crate::http::{Refusal, Route, address_of};
 use crate::jobs::Next;
 use crate::state::{Failure, State};
@@ -59,7 +60,8 @@ pub(super) fn send_protest(
         return Err(format!("it answered with a verdict of {}", verdict.asn).into());
     }
     node.conclude_head(&protest, &[verdict], state.now())?;
-    state.log(format!("{transit} answered protest {:.16}: {}", protest.id(), verdict.finding));
+    let line = format!("{transit} answered protest {:.16}: {}", protest.id(), verdict.finding);
+    state.announce(verdict_event(line, &protest, transit, verdict.finding));
     Ok(Next::Done)
 }
 

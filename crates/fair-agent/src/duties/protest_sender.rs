@@ -3,7 +3,7 @@
 //! Each tick takes every protest in the outbox as far through these steps as it can go:
 //!
 //! 1. Collect a verdict from each transit AS. A channel's protests reach an AS oldest first.
-//! 2. Log the conclusion and act on it, once all have answered or [`WAIT_FOR_VERDICTS`] is over.
+//! 2. Log the conclusion, act on it and keep a report, once all have answered or [`WAIT_FOR_VERDICTS`] is over.
 //! 3. Pass the verdicts on to the transit ASes and the source. A late verdict repeats 2 and 3.
 //! 4. Remove the file, once no call is left or the protest has been given up.
 //!
@@ -32,7 +32,8 @@ use super::protest_calls::{Call, send_protest, send_verdicts};
 use crate::answer::log_conclusion;
 use crate::jobs::Jobs;
 use crate::outbox::{Item, Tray, close_window, read_head};
-use crate::state::{Current, Failure, State};
+use crate::reports::Report;
+use crate::state::{Current, Failure, State, locked};
 
 /// For how long the first verdicts wait for the rest before they are passed on without them.
 const WAIT_FOR_VERDICTS: Duration = Duration::from_secs(3);
@@ -193,7 +194,14 @@ impl OpenProtest {
             ));
         }
         self.verdicts_logged = case.verdicts().len();
-        Ok(log_conclusion(state, case, conclusion.outcome)?)
+        log_conclusion(state, case, conclusion.outcome)?;
+        // The verdicts are passed on even if there is no room for a report.
+        let report = Report { item, is_claim: false };
+        if let Err(error) = report.keep(node, &self.file, case) {
+            state.log(format!("cannot keep the report on protest {:.16}: {error}", self.id));
+        }
+        locked(&state.new_reports).push(report);
+        Ok(())
     }
 
     /// Step 3. Says whether everyone has the verdicts.

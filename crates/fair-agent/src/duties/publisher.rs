@@ -51,6 +51,7 @@ fn publish_default(state: &State, node: &Node, rule: &Rule) -> Result<(), Error>
     node.publish_default(&[], &terms, now)?;
     let (rate, expiry) = (terms.limit.rate, Utc(terms.expiry));
     state.log(format!("published a default policy of {rate}, until {expiry}"));
+    fair_node::small_burst(terms.limit.burst).iter().for_each(|warning| state.log(warning));
     Ok(())
 }
 

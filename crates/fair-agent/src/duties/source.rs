@@ -13,6 +13,7 @@ use super::demand::Demand;
 use super::fetch::fetch_profile;
 use super::limits::LimitReporter;
 use super::negotiate::Negotiator;
+use super::stuck::StuckMonitor;
 use super::table::Table;
 use super::{Derived, Duty};
 use crate::http::has_agent;
@@ -45,6 +46,7 @@ pub(super) struct Source {
     throttle: Throttle,
     demand: Demand,
     limits: LimitReporter,
+    stuck: StuckMonitor,
     table: Table,
     negotiators: BTreeMap<Asn, Arc<Negotiator>>,
     /// Made anew when trust or the settings change.
@@ -89,7 +91,8 @@ impl Source {
             self.negotiators.keys().for_each(|peer| self.jobs.retry((*peer, Call::Negotiate)));
             Ok(())
         })?;
-        Ok(())
+        let wanted = settings.always.iter().map(|asn| asn.0).chain(self.demand.destinations());
+        self.stuck.update(state, node, wanted, settings.rate.0)
     }
 
     fn choose_jobs(

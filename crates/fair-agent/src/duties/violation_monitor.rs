@@ -1,4 +1,4 @@
-//! As a destination: noticing violations, and building protests.
+//! As a destination: noticing violations, and building protests or claims.
 
 use std::collections::HashMap;
 use std::fs;
@@ -11,9 +11,11 @@ use fair_policy::PROTEST_MARGIN;
 use fair_wire::{Asn, Seconds, Tag};
 
 use super::{Derived, Duty};
+use crate::events::{Event, Kind};
 use crate::outbox::{Item, Tray, close_window, read_head};
+use crate::reports::Report;
 use crate::settings::Protesting;
-use crate::state::{Current, Failure, State};
+use crate::state::{Current, Failure, State, locked};
 
 #[derive(Default)]
 pub(super) struct ViolationMonitor {
@@ -22,6 +24,10 @@ pub(super) struct ViolationMonitor {
     warnings: Vec<String>,
     /// When each channel's latest protest was built.
     built: HashMap<(Asn, Tag), Seconds>,
+    /// When each channel's latest violation was told that no protest followed.
+    told: HashMap<(Asn, Tag), Seconds>,
+    /// Whether protests were off at the last look.
+    was_silent: bool,
 }
 
 impl Duty for ViolationMonitor {
@@ -29,10 +35,15 @@ impl Duty for ViolationMonitor {
         let (node, now) = (&current.node, state.now());
         let Some(rules) = &current.settings.destination else { return Ok(()) };
         let tray = match rules.protest {
-            Protesting::Automatic => Tray::Outbox,
-            Protesting::Approve => Tray::Pending,
-            Protesting::Never => return Ok(()),
+            Protesting::Automatic => Some(Tray::Outbox),
+            Protesting::Approve => Some(Tray::Pending),
+            Protesting::Never => None,
         };
+        // Seconds that were only told of are open to the protests that are now allowed.
+        if tray.is_some() && std::mem::take(&mut self.was_silent) {
+            (self.evidence, self.told) = Default::default();
+        }
+        self.was_silent = tray.is_none();
         let open = || Ok((Archive::open(node)?, Watch::new(rules.look_back.0.0)));
         let (archive, watch) = self.evidence.get(current, open)?;
         let waiting = drop_stale(node, now)?;
@@ -49,6 +60,7 @@ impl Duty for ViolationMonitor {
             }
         }
 
+        self.told.iter().for_each(|(&(source, tag), time)| watch.pass_over(source, tag, *time));
         let violations = watch.poll(archive, node, now)?;
         let known = std::mem::replace(&mut self.warnings, archive.take_warnings());
         self.warnings.iter().filter(|it| !known.contains(it)).for_each(|it| state.log(it));
@@ -56,6 +68,14 @@ impl Duty for ViolationMonitor {
         let mut failure = Ok(());
         for violation in violations {
             let Violation { source, tag, .. } = violation;
+            let Some(tray) = tray.filter(|_| !violation.is_direct) else {
+                let last = self.told.get(&(source, tag));
+                if last.is_none_or(|last| last.plus(rules.pause.0.0.max(1)) <= now) {
+                    self.told.insert((source, tag), now);
+                    failure = failure.and(tell(state, node, &violation));
+                }
+                continue;
+            };
             let last =
                 node.protested_until(source, tag)?.max(self.built.get(&(source, tag)).copied());
             let pause = pause(&node.protested(source, tag)?, rules.pause.0.0);
@@ -89,6 +109,37 @@ fn drop_stale(node: &Node, now: Seconds) -> Result<Vec<Item>, Failure> {
     Ok(waiting)
 }
 
+fn event(node: &Node, violation: &Violation, action: &str, message: String) -> Event {
+    Event::new(Kind::Violation, message)
+        .with("source", violation.source.0)
+        .with("destination", node.asn().0)
+        .with("tag", violation.tag.0)
+        .during(violation.window)
+        .with("finding", violation.finding.to_string())
+        .with("sent", violation.sent.0)
+        .with("permitted", violation.permitted.0)
+        .with("action", action)
+}
+
+/// For a violation that is not protested. One that nobody could judge gets a report as a claim.
+fn tell(state: &State, node: &Node, violation: &Violation) -> Result<(), Failure> {
+    let Violation { source, tag, window, finding, sent, permitted, is_direct, .. } = *violation;
+    let (action, why) = match is_direct {
+        true => ("claim", "no transit AS can judge it, so its report is a claim"),
+        false => ("none", "`protest` is `never` in [agent.destination]"),
+    };
+    let line = format!(
+        "violation by {source}: {finding}, {sent:.2} sent, {permitted:.2} permitted; {why}"
+    );
+    state.announce(event(node, violation, action, line));
+    if is_direct {
+        let report = Report { item: Item { source, tag, built: window.start }, is_claim: true };
+        report.create(node)?;
+        locked(&state.new_reports).push(report);
+    }
+    Ok(())
+}
+
 /// Says whether it built one.
 fn build(
     state: &State,
@@ -108,8 +159,13 @@ fn build(
         Tray::Outbox => "",
     };
     let (id, finding, sent, permitted) = (built.id, built.finding, built.sent, built.permitted);
-    state.log(format!(
+    let line = format!(
         "built protest {id:.16} against {source}: {finding}, {sent:.2} sent, {permitted:.2} permitted{next}"
-    ));
+    );
+    let mut proven = *violation;
+    (proven.window, proven.finding) = (built.window, finding);
+    (proven.sent, proven.permitted) = (sent, permitted);
+    let action = if matches!(tray, Tray::Pending) { "pending" } else { "protest" };
+    state.announce(event(node, &proven, action, line).with("protest", id.to_string()));
     Ok(close_window(node, &built.head).map(|()| true)?)
 }

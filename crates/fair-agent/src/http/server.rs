@@ -27,7 +27,7 @@ use super::gate::Gate;
 use super::routes::Exchange;
 use super::tls;
 use crate::answer::Answer;
-use crate::state::{Current, State};
+use crate::state::{Current, State, locked};
 
 /// For how long what a refused sender goes on sending is thrown away. To close at once would reset
 /// the connection, and could cost it the refusal.
@@ -146,6 +146,12 @@ fn response(answer: Answer, state: &State) -> Response<Full<Bytes>> {
         }
         Err(refusal) => (refusal.status, "text/plain", format!("{}\n", refusal.text).into()),
     };
+    let requests = &mut *locked(&state.requests);
+    *match status {
+        StatusCode::OK => &mut requests.answered,
+        StatusCode::INTERNAL_SERVER_ERROR => &mut requests.failed,
+        _ => &mut requests.refused,
+    } += 1;
     let mut response = Response::new(Full::from(body));
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(kind));

@@ -5,6 +5,7 @@ mod disk;
 mod filters;
 #[path = "../../../fair-node/tests/node/flood.rs"]
 mod flood;
+mod monitoring;
 mod net;
 mod paths;
 mod profiles;

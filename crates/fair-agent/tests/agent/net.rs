@@ -101,8 +101,8 @@ impl Net {
     pub(crate) fn configure(&self, asn: u32, settings: &str) {
         let path = self.dir(asn).join("node.toml");
         let (before, listen) = (fs::read_to_string(&path).unwrap(), self.address(asn));
-        let rest = before.split("[agent]").next().unwrap();
-        let text = format!("{rest}[agent]\nlisten = '{listen}'\n{settings}");
+        let rest = before.split("\n[agent]").next().unwrap();
+        let text = format!("{rest}\n[agent]\nlisten = '{listen}'\n{settings}");
         fair_files::write(&path, text.as_bytes()).unwrap();
     }
 
@@ -138,6 +138,17 @@ impl Net {
             let mut seen = Observation::new(Asn(S), request.tag, true, record);
             change(&mut seen);
             writer.push(&seen).unwrap();
+        }
+        writer.finish().unwrap();
+    }
+
+    /// Like [`flood`](Self::flood), in the first second of a policy with no transit AS.
+    pub(crate) fn flood_directly(&self, policy: &[u8]) {
+        let request = Policy::parse(policy).unwrap().request.clone();
+        let mut writer =
+            fair_evidence::Writer::create(&self.dir(D).join(fair_evidence::FOLDER)).unwrap();
+        for record in flood::records(policy, &[], Period::starting(request.start, 1), 300) {
+            writer.push(&Observation::new(Asn(S), request.tag, true, record)).unwrap();
         }
         writer.finish().unwrap();
     }

@@ -94,14 +94,16 @@ impl Archive {
             return Ok(None);
         }
         let mut catalog = Catalog::list(self, period)?;
-        let (censuses, mut all) = (censuses(&mut catalog, &channels)?, Vec::new());
-        for (channel, census) in channels.iter().zip(&censuses) {
-            all.extend(floods(channel, census).into_iter().map(|flood| (flood, channel, census)));
+        let (censuses, mut starts) = (censuses(&mut catalog, &channels)?, Vec::new());
+        for (at, (channel, census)) in channels.iter().zip(&censuses).enumerate() {
+            starts.extend(floods(channel, census).into_iter().map(|flood| (flood.start, at)));
         }
-        all.sort_by_key(|(flood, ..)| flood.end);
-        for (flood, channel, census) in all.into_iter().rev() {
-            let census = census.range(flood.start..flood.end).map(|(at, sum)| (*at, *sum));
-            let mut assessment = Assessment::default();
+        starts.sort_unstable();
+        let mut assessments = Vec::from_iter(channels.iter().map(|_| Assessment::default()));
+        for (start, at) in starts.into_iter().rev() {
+            // To the end, since a slow flood is proven only some time after it is suspect.
+            let census = censuses[at].range(start..).map(|(second, sum)| (*second, *sum));
+            let (channel, assessment) = (&channels[at], &mut assessments[at]);
             if let Some(choice) = assessment.choose(&mut catalog, channel, &census.collect(), 0)? {
                 let violation = assessment.describe(channel, choice);
                 let policy = stored.iter().find(|it| it.id == violation.policy).cloned();

@@ -17,6 +17,7 @@ use fair_wire::Period;
 use super::Duty;
 use crate::events::{Event, Kind};
 use crate::outbox::{Item, names_in, read_head};
+use crate::problems::{self, Raised};
 use crate::reports::{self, PROTEST, Report};
 use crate::state::{Current, Failure, State, locked};
 
@@ -32,12 +33,13 @@ pub(super) struct Reporter {
     due: BTreeMap<Report, Due>,
 }
 
-#[derive(Clone, Copy)]
 struct Due {
     at: Instant,
     wait: Duration,
     /// Whether it has a conclusion that the operator has not been told of.
     is_news: bool,
+    /// Why the last try failed.
+    problem: Option<Raised>,
 }
 
 impl Duty for Reporter {
@@ -61,16 +63,21 @@ impl Duty for Reporter {
             return Ok(());
         }
         ready.sort_by_key(|(_, due)| !due.is_news);
-        let mut result = Ok(());
-        for (report, due) in ready.into_iter().take_while(|_| !state.is_stopping()) {
-            let written = write(state, node, report, due.is_news);
-            if *written.as_ref().unwrap_or(&true) {
-                let (at, wait) = (Instant::now() + due.wait, LONGEST_WAIT.min(due.wait * 2));
-                self.due.insert(report, Due { at, wait, is_news: due.is_news && written.is_err() });
+        for (report, mut due) in ready.into_iter().take_while(|_| !state.is_stopping()) {
+            match write(state, node, report, due.is_news) {
+                Ok(false) => continue,
+                Ok(true) => (due.is_news, due.problem) = (false, None),
+                Err(_) if due.problem.is_some() => {}
+                Err(why) => {
+                    let line = format!("writing a report failed, and will be tried again: {why}");
+                    state.log(&line);
+                    due.problem = Some(state.raise(problems::Kind::Duty, line));
+                }
             }
-            result = result.and(written.map(drop));
+            (due.at, due.wait) = (Instant::now() + due.wait, LONGEST_WAIT.min(due.wait * 2));
+            self.due.insert(report, due);
         }
-        result.and(reports::prune(dir).map_err(Into::into))
+        Ok(reports::prune(dir)?)
     }
 }
 
@@ -80,7 +87,8 @@ impl Reporter {
         let channel = |it: &Report| (it.item.source, it.item.tag);
         self.due
             .retain(|old, due| due.is_news || channel(old) != channel(&report) || *old > report);
-        self.due.insert(report, Due { at: Instant::now(), wait: FIRST_WAIT, is_news });
+        self.due
+            .insert(report, Due { at: Instant::now(), wait: FIRST_WAIT, is_news, problem: None });
     }
 }
 

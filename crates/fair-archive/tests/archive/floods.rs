@@ -3,6 +3,7 @@
 use fair_archive::{Nothing, Outcome, Selection, Violation, Watch};
 use fair_node::NewRequest;
 use fair_policy::{Path, Policy, Terms};
+use fair_tb::{Bytes, Limit};
 use fair_wire::{Net, Shapes, Tag};
 
 use crate::world::{SOURCE, TAG, packet};
@@ -10,12 +11,12 @@ use crate::{LIMIT, Lab, START, window};
 
 const DIRECT: Tag = Tag(2);
 
-fn direct() -> Lab {
+fn direct(limit: Limit) -> Lab {
     let lab = Lab::new();
     let (source, destination) = (&lab.nodes[0], lab.destination());
     let mut new = NewRequest::new(Path::new(SOURCE, &[], destination.asn()).unwrap(), LIMIT.rate);
     new.tag = Some(DIRECT);
-    let terms = Terms::new(START.plus(86_400), LIMIT, Shapes::NONE);
+    let terms = Terms::new(START.plus(86_400), limit, Shapes::NONE);
     let grant = destination.grant(&source.request(&new, START).unwrap(), &terms, START).unwrap();
     destination.install(&source.accept(&grant, START).unwrap(), START).unwrap();
     lab
@@ -59,7 +60,7 @@ fn a_flood_reaches_over_short_pauses_and_past_the_first_look_but_not_to_the_next
 
 #[test]
 fn a_direct_peers_violation_is_shown_and_claimed_but_never_protested() {
-    let (lab, now) = (direct(), START.plus(400));
+    let (lab, now) = (direct(LIMIT), START.plus(400));
     [5, 300].into_iter().for_each(|second| send_direct(&lab, second, 0..400, |_| true));
     let report = lab.archive().survey(lab.destination(), now).unwrap().remove(0);
     assert_eq!((report.cir, report.violation.unwrap().is_direct), (Some(LIMIT.rate), true));
@@ -77,8 +78,18 @@ fn a_direct_peers_violation_is_shown_and_claimed_but_never_protested() {
 }
 
 #[test]
+fn a_slow_flood_that_the_survey_shows_can_be_claimed() {
+    let limit = Limit { burst: Bytes(1_000_000), ..LIMIT };
+    let lab = direct(limit);
+    // Over the burst in the sixth second, and provably so only in the eighth.
+    (0..8).for_each(|second| send_direct(&lab, second, 0..270, |_| true));
+    let report = lab.archive().survey(lab.destination(), START.plus(99)).unwrap().remove(0);
+    assert_eq!(claim(&lab, 99).unwrap(), report.violation.unwrap());
+}
+
+#[test]
 fn neither_a_spoofer_nor_copies_make_a_claim_against_a_direct_peer() {
-    let lab = direct();
+    let lab = direct(LIMIT);
     send_direct(&lab, 5, 0..1000, |sequence| sequence < 100);
     send_direct(&lab, 100, (0..1000).map(|at| at % 100), |_| true);
     // The source sends all that it may, and a spoofer guesses one ICV in 256.

@@ -1,5 +1,6 @@
 //! FAIR without a network: a chain of ASes on disk ([`Lab`]), one AS's router fed from a capture
-//! ([`Runner`]), and what FAIR would cost on a capture's traffic ([`overhead`]).
+//! ([`Runner`]), what FAIR would cost on a capture's traffic ([`overhead`]), and what rate to grant
+//! it ([`suggest`]).
 //!
 //! ```
 //! use fair_lab::{Lab, Plan};
@@ -17,9 +18,11 @@
 
 #![forbid(unsafe_code)]
 
+mod frame;
 mod lab;
 pub mod overhead;
 mod runner;
+pub mod suggest;
 mod summary;
 mod wiring;
 

@@ -41,6 +41,13 @@ fn each_transit_as_costs_a_stored_byte() {
     assert_eq!(two.per_hour(two.stored), Some(two.stored * 1800));
 }
 
+#[test]
+fn a_jump_of_the_clock_is_no_part_of_the_duration() {
+    let year = 365 * 86_400_000;
+    let found = of([year, year + 2000, 0, 1000, 2 * year].map(|at| packet(at, 500)), 5);
+    assert_eq!(found.duration, Duration::from_secs(3));
+}
+
 /// A backbone link's packet rate, with nothing to compress: every network and size is random.
 #[test]
 fn even_random_traffic_takes_less_room_than_its_headers() {

@@ -27,6 +27,7 @@ mod claims;
 mod command;
 mod page;
 mod path;
+pub mod rates;
 mod traffic;
 mod words;
 

@@ -19,6 +19,7 @@ mod peer;
 mod policy;
 mod policy_list;
 mod policy_profile;
+mod policy_suggest;
 mod policy_suspend;
 mod protest;
 mod reputation;

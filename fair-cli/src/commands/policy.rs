@@ -9,7 +9,7 @@ use fair_policy::{DefaultPolicy, Grant, Policy, Profile, Request, Terms};
 use fair_tb::{Bytes, Limit, Rate};
 use fair_wire::{Asn, Prefix, Seconds, Shapes, Tag};
 
-use super::{policy_list, policy_profile, policy_suspend};
+use super::{policy_list, policy_profile, policy_suggest, policy_suspend};
 use crate::context::{Context, NodeArg};
 use crate::describe;
 use crate::failure::{Blame, Failure, Result};
@@ -18,6 +18,7 @@ use crate::output::Output;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    Suggest(policy_suggest::SuggestArgs),
     Request(RequestArgs),
     /// Step 2, at each transit AS in path order: endorse a request
     #[command(mut_arg("input", |arg| arg.value_name("REQUEST")))]
@@ -177,6 +178,7 @@ impl Command {
     pub(crate) fn run(self, context: &Context) -> Result {
         let now = context.now();
         match self {
+            Self::Suggest(suggest) => suggest.run(),
             Self::Request(ask) => ask.run(now),
             Self::Endorse(step) => step.endorse(now),
             Self::Grant(give) => give.run(now),

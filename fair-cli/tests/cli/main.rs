@@ -21,4 +21,5 @@ mod peering;
 mod shares;
 mod shell;
 mod status;
+mod suggest;
 mod usage;

@@ -23,13 +23,16 @@ use std::time::Duration;
 use fair_capture::Packet;
 use fair_files::{At, Error};
 use fair_policy::MAX_TRANSITS;
-use fair_wire::ethernet::{Carried, Ethernet};
-use fair_wire::{IpHeader, Malformed, Version, header_len};
+use fair_wire::{IpHeader, Version, header_len};
 
 use self::records::Records;
+use crate::frame::find_ip;
 
 /// The usual MTU of a link.
 pub const MTU: usize = 1500;
+
+/// A link is not silent for longer: the capture was paused, or its clock jumped.
+pub(crate) const LONGEST_SILENCE: Duration = Duration::from_secs(600);
 
 /// The paper's header without its slots, as its table counts it.
 const PAPER_HEADER_LEN: u64 = 8;
@@ -54,7 +57,7 @@ pub struct Overhead {
     pub ipv6: Traffic,
     /// How many frames hold no well-formed IP packet. They count nowhere else.
     pub skipped: u64,
-    /// From the earliest IP packet to the latest.
+    /// From the earliest IP packet to the latest, without jumps of over ten minutes.
     pub duration: Duration,
     /// The size of all FAIR headers.
     pub added: u64,
@@ -117,30 +120,22 @@ pub fn measure(
     let mut evidence = fair_evidence::Writer::create(folder.path())?;
     let (mut overhead, mut records) = (Overhead::default(), Records::new(transits));
     let (mut earliest, mut latest) = (Duration::MAX, Duration::ZERO);
+    let mut previous = Duration::ZERO;
     for packet in packets {
         let mut packet = packet?;
         let Some((ip, bytes)) = find_ip(&mut packet.frame, packet.wire_len) else {
             overhead.skipped += 1;
             continue;
         };
+        if packet.time.abs_diff(previous) > LONGEST_SILENCE {
+            overhead.duration = overhead.duration.saturating_add(latest.saturating_sub(earliest));
+            (earliest, latest) = (packet.time, packet.time);
+        }
+        previous = packet.time;
         (earliest, latest) = (earliest.min(packet.time), latest.max(packet.time));
         overhead.count(&ip, transits);
         evidence.push(&records.of(packet.time, &ip, bytes))?;
     }
-    let (duration, stored) = (latest.saturating_sub(earliest), evidence.finish()?.bytes);
-    Ok(Overhead { duration, stored, ..overhead })
-}
-
-fn find_ip(frame: &mut [u8], wire_len: usize) -> Option<(IpHeader, &[u8])> {
-    let ethernet = Ethernet::parse(frame).ok()?;
-    let Carried::Ip(version) = ethernet.carried else { return None };
-    let packet = &mut frame[ethernet.header_len..];
-    let wire_len = wire_len.saturating_sub(ethernet.header_len);
-    let mut ip = IpHeader::parse_as(version, packet, wire_len);
-    // Checksum offload and anonymising leave wrong checksums on packets that were real traffic.
-    if ip == Err(Malformed::Checksum) {
-        fair_wire::mend_ipv4_checksum(packet);
-        ip = IpHeader::parse_as(version, packet, wire_len);
-    }
-    Some((ip.ok()?, packet))
+    let duration = overhead.duration.saturating_add(latest.saturating_sub(earliest));
+    Ok(Overhead { duration, stored: evidence.finish()?.bytes, ..overhead })
 }

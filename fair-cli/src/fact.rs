@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use fair_crypto::Digest;
-use fair_node::{Span, Utc};
+use fair_node::Utc;
 use fair_tb::{Bytes, Rate};
 use fair_wire::{Asn, Period, Prefix, Seconds, Shapes, Tag};
 use serde_json::{Value, json};
@@ -53,7 +53,6 @@ facts! {
     Seconds: |it| Utc(*it), it.0;
     Bytes: |it| format!("{it:.2}"), it.0;
     Rate: |it| format!("{it:.2}"), it.0.saturating_mul(8);
-    Span: |it| it, it.0;
     Duration: |it| format!("{:.2} s", it.as_secs_f64()), it.as_secs_f64();
     Shapes: |it| it, it.names().collect::<Vec<_>>();
     Period: |it| format!("{} to {}", Utc(it.start), Utc(it.end)),

@@ -28,8 +28,7 @@ impl FileKind {
             _ if fair_node::is_secret(start) => Some(Self::SecretKey),
             _ if Dossier::is_one(start) => Some(Self::Case),
             [b'P', b'A', b'R', b'1', ..] => Some(Self::Evidence),
-            // pcap in either byte order, and pcapng.
-            [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..] | [10, 13, 13, 10, ..] => Some(Self::Capture),
+            _ if start.first_chunk().is_some_and(is_capture) => Some(Self::Capture),
             _ => Kind::of(start).ok().map(Self::Message),
         }
     }
@@ -49,6 +48,12 @@ impl fmt::Display for FileKind {
             Self::Capture => "a capture",
         })
     }
+}
+
+/// pcap in microseconds or nanoseconds and in either byte order, or pcapng.
+fn is_capture(magic: &[u8; 4]) -> bool {
+    let numbers = [u32::from_be_bytes(*magic), u32::from_le_bytes(*magic)];
+    numbers.iter().any(|number| matches!(number, 0xa1b2_c3d4 | 0xa1b2_3c4d | 0x0a0d_0d0a))
 }
 
 /// The first bytes of a regular file. Those of a pipe are left to its reader.

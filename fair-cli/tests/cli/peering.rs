@@ -80,6 +80,7 @@ fn nothing_is_trusted_without_the_fingerprint_and_a_word_on_the_prefixes() {
     shell.exits(2, "peer add --node s d.peer --yes");
     shell.fails(&format!("peer add --node s d.peer --fingerprint {own} -y"), "another fingerprint");
     shell.fails(&format!("peer add --node s s.peer --fingerprint {own}"), "own AS");
+    shell.fails(&add.replace("d.peer", "example.net:7253"), "a URL starts with");
     shell.fails(&add, "AS64499 claims 198.51.100.0/24");
     shell.now.set(START + 366 * 86_400);
     shell.fails(&format!("{add} --yes"), "its identity ended");

@@ -84,6 +84,12 @@ impl Add {
 
     fn fetch(&self, node: &Node) -> Result<Vec<u8>> {
         let Some(url) = self.from.to_str().filter(|text| is_url(text)) else {
+            if !self.from.exists() && self.from.to_string_lossy().contains(':') {
+                return Err(refusal(
+                    &self.from,
+                    "no such file; a URL starts with https:// or http://",
+                ));
+            }
             let bytes = read_message(&self.from)?;
             return match Kind::of(&bytes) {
                 Ok(Kind::SignedIdentity) => Err(refusal(

@@ -291,7 +291,10 @@ impl<'a> Survey<'a> {
         let start = format!("fair-dpdk --node {}", shell_word(self.node.dir()));
         match (&self.router, Status::ask(self.node.dir())) {
             (None, _) => {
-                let mend = format!("{} --neighbour ASN", self.command("node wire"));
+                let neighbour =
+                    if self.node.neighbours().len() == 1 { "" } else { " --neighbour ASN" };
+                let mend =
+                    format!("{}{neighbour} --address ADDRESS/LENGTH", self.command("node wire"));
                 self.list.missing("router", "there is no router.toml", mend);
             }
             (Some(Err(error)), _) => self.list.missing("router", error, "correct that file"),

@@ -1,12 +1,11 @@
 //! The messages that operators hand to a command and get from it.
 
-use std::ffi::OsStr;
 use std::io::{Read, Write};
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use fair_crypto::Digest;
 use fair_files::{At, AtomicFile};
-use fair_node::files::is_own_name;
+use fair_node::files::node_that_keeps;
 use fair_policy::encoding::Kind;
 
 use crate::failure::{Failure, Result};
@@ -36,33 +35,13 @@ pub(crate) fn check_output(path: &Path, is_for_protest: bool) -> Result<()> {
     let is_kept_protest = !is_for_protest && Kind::of(&start) == Ok(Kind::Protest);
     if fair_node::is_secret(&start) || is_router_key || is_kept_protest {
         refuse("holds a key or a protest, which would be lost")
-    } else if let Some(node) = spellings(path).find_map(|path| node_that_keeps(&path)) {
+    } else if let Some(node) = node_that_keeps(path) {
         refuse(&format!("belongs to the node in {}", node.display()))
     } else if holds_settings(&start) {
         refuse("holds a node's settings or credentials, which would be lost")
     } else {
         Ok(())
     }
-}
-
-/// The path with its links followed, up to each of its folders in turn. A link may lead into a
-/// node's folder, and one there may lead out of it.
-fn spellings(path: &Path) -> impl Iterator<Item = PathBuf> {
-    let whole = std::path::absolute(path).unwrap_or_else(|_| path.into());
-    let spellings = whole.ancestors().filter_map(|head| {
-        let tail = whole.strip_prefix(head).ok()?;
-        let goes_up = tail.components().any(|part| part == Component::ParentDir);
-        Some(head.canonicalize().ok().filter(|_| !goes_up)?.join(tail))
-    });
-    Vec::from_iter(spellings).into_iter()
-}
-
-fn node_that_keeps(path: &Path) -> Option<PathBuf> {
-    let is_node = |dir: &&Path| dir.join("node.toml").exists() || dir.join("keys/.lock").exists();
-    let own = path
-        .ancestors()
-        .filter(|it| it.file_name().and_then(OsStr::to_str).is_some_and(is_own_name));
-    own.filter_map(Path::parent).find(is_node).map(Path::to_path_buf)
 }
 
 /// For the files that a node names or links to, which can be anywhere.

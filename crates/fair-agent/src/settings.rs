@@ -183,6 +183,15 @@ pub(crate) struct Filter {
     pub(crate) then: Vec<String>,
 }
 
+impl Filter {
+    /// The agent's own folder has always been a fair place for filters.
+    fn replaces_own_file(&self, node: &Node) -> bool {
+        let path = node.dir().join(&self.path);
+        let is_with_agent = path.parent().is_some_and(|folder| folder.ends_with("agent"));
+        !is_with_agent && fair_node::files::node_that_keeps(&path).is_some()
+    }
+}
+
 impl Rule {
     pub(crate) fn is_for(&self, source: Asn) -> bool {
         self.sources.as_ref().is_none_or(|sources| sources.contains(&Text(source)))
@@ -241,6 +250,8 @@ impl Settings {
             Some("the first word of `hook` must name a program")
         } else if self.listen.port() != 0 && self.metrics.0 == Listen::At(self.listen) {
             Some("`metrics` needs another port than `listen`, which peers reach")
+        } else if self.filter.iter().any(|filter| filter.replaces_own_file(node)) {
+            Some("a filter's `path` is one of a node's own files, which would be lost")
         } else if self.certificate.is_some() != self.key.is_some() {
             Some("TLS needs both `certificate` and `key`")
         } else if default.is_some_and(|rule| rule.sources.is_some()) {

@@ -34,17 +34,6 @@ pub(crate) const VERSION: u32 = 1;
 /// A folder with fewer files is simply read again, and needs no index, watch or threads.
 pub const LARGE: usize = 256;
 
-/// Whether a file or folder of this name in a node's folder is the node's, its router's or its
-/// agent's, even if there is none yet.
-pub fn is_own_name(name: &str) -> bool {
-    let here = [SETTINGS, KEYS, TRUST, POLICIES, PROFILES, SUSPENDED, UNPROVEN, REQUESTS];
-    let of_other_crates = "router.toml router.lock router.sock stamped.toml own-prefixes.toml \
-        rpki.bin rpki-history.bin routes.bin routes-changes.bin routes-feed.bin evidence agent \
-        agent.sock .lock";
-    let all = here.into_iter().chain([CASES, JOURNAL, PROTESTED, CHANGE_MARKER]);
-    all.chain(of_other_crates.split(' ')).any(|own| own == name)
-}
-
 /// The names in a folder, in order.
 pub(crate) fn names(folder: &Path) -> Result<Vec<String>, Error> {
     let mut names = list(folder, |name| Some(name.to_owned()))?;

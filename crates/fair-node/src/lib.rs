@@ -47,6 +47,7 @@ mod keys;
 mod ledger;
 mod listing;
 mod node;
+mod own_files;
 mod parallel;
 mod peering;
 mod penalties;
@@ -103,8 +104,9 @@ pub mod files {
 
     pub use crate::claims::SoleClaims;
     pub use crate::entry::{Entry, Stage};
-    pub use crate::folder::{LARGE, POLICIES, PROFILES, TRUST, asn_of_file, is_own_name, list};
+    pub use crate::folder::{LARGE, POLICIES, PROFILES, TRUST, asn_of_file, list};
     pub use crate::grant_times::GrantTimes;
+    pub use crate::own_files::node_that_keeps;
     pub use crate::parallel::map_in_parallel;
     pub use crate::pins::Known;
     pub use crate::profiles::asn_of_profile;

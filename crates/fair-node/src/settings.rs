@@ -83,6 +83,9 @@ fn optional_tables(new: &NewNode) -> String {
 # Where `fair agent` listens. Peers call it at the contact URL in this AS's identity.
 #[agent]
 #listen = "{listen}"
+# A command that gets each violation, verdict and failure as JSON on its input, such as
+# ["/usr/local/bin/notify", "noc"].
+#hook = []
 "#
     );
     let for_ends = r#"

@@ -41,16 +41,12 @@ impl Networks {
 #[cfg(test)]
 #[test]
 fn a_large_sender_is_found_among_more_networks_than_are_counted() {
-    let net = |bits| Net::from_bits(fair_wire::Version::V4, bits).unwrap();
-    let record = |bits| Record { source: net(bits), length: 100, ..blank() };
-    let mut networks = Networks::default();
+    let net = |bits: u32| Net::of((bits << 8).to_be_bytes().into());
+    let (mut record, mut networks) = (fair_proof::Observation::blank().record, Networks::default());
     for at in 0..140_000 {
-        networks.add(&record(if at % 100 == 0 { 1 << 23 } else { at }));
+        (record.source, record.length) = (net(if at % 100 == 0 { 1 << 23 } else { at }), 100);
+        networks.add(&record);
     }
     assert!(networks.is_partial && networks.bytes.len() <= MOST_COUNTED);
     assert_eq!((networks.ranked()[0], networks.total), ((net(1 << 23), 140_000), 14_000_000));
-
-    fn blank() -> Record {
-        fair_proof::Observation::blank().record
-    }
 }

@@ -49,10 +49,12 @@ impl Layout {
         Ok(Self { cores: (0..lcores.len()).map(place).collect(), ports })
     }
 
-    /// How many cores poll other ports than this one, and so send on it.
-    pub(super) fn feeders(&self, port: usize) -> u64 {
-        let others = self.ports.iter().enumerate().filter(|(at, _)| *at != port);
-        let cores: BTreeSet<_> = others.flat_map(|(_, other)| &other.pollers).collect();
+    /// How many cores send on this port: those that poll its wire's other end, or else any other
+    /// port.
+    pub(super) fn feeders(&self, config: &Config, port: u16) -> u64 {
+        let feeds = |at: u16| config.other_end(port).map_or(at != port, |other| at == other);
+        let others = self.ports.iter().zip(0..).filter(|(_, at)| feeds(*at));
+        let cores: BTreeSet<_> = others.flat_map(|(other, _)| &other.pollers).collect();
         (if cores.is_empty() { self.cores.len() } else { cores.len() }) as u64
     }
 }
@@ -130,7 +132,7 @@ fn spread(queues: u16, cores: &[usize], load: &mut [usize]) -> Vec<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::setup::tests::config;
+    use crate::setup::tests::{config, load};
 
     fn nic(id: u16, socket: i32, queues: u16) -> Device {
         Device {
@@ -161,7 +163,10 @@ mod tests {
         let layout = plan("", [nic(0, 1, 64), nic(1, 0, 64)], &[0, 0, 1, 1]).unwrap();
         assert_eq!(layout.ports[0].pollers, [2, 3]);
         assert_eq!(layout.ports[1].pollers, [0, 1]);
-        assert_eq!((layout.ports[0].settings.tx_queues, layout.feeders(0)), (4, 2));
+        assert_eq!(
+            (layout.ports[0].settings.tx_queues, layout.feeders(&config("", ""), 0)),
+            (4, 2)
+        );
         assert_eq!(senders(&layout), [None, None, Some((0, 2)), Some((1, 2))]);
     }
 
@@ -203,6 +208,21 @@ mod tests {
             let layout = plan(inward, [nic(0, 0, 1), nic(1, 0, 1)], &[0]).unwrap();
             assert_eq!(layout.ports[0].settings.mtu, expected);
         }
+    }
+
+    #[test]
+    fn a_wire_has_room_for_labels_and_is_fed_only_by_its_other_end() {
+        let wire = |n| {
+            format!(
+                "[[port]]\nname = 'in{n}'\n[[port]]\nname = 'out{n}'\n\
+                 [[wire]]\ninside = 'in{n}'\noutside = 'out{n}'\n\
+                 [[link]]\nport = 'out{n}'\nneighbour = {n}\n"
+            )
+        };
+        let wires = load(&format!("version = 1\n{}{}", wire(1), wire(2)));
+        let found = [0, 1, 2, 3].map(|id| nic(id, 0, 1));
+        let layout = Layout::plan(&wires, &found, &[Lcore::default(); 4]).unwrap();
+        assert_eq!((layout.ports[0].settings.mtu, layout.feeders(&wires, 0)), (1532, 1));
     }
 
     #[test]

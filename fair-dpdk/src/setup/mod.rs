@@ -42,10 +42,13 @@ mod tests {
 
     /// Port `in` is internal and port `out` external, each with these further lines.
     pub(super) fn config(inward: &str, outward: &str) -> Config {
-        let text = format!(
+        load(&format!(
             "version = 1\n[[port]]\nname = 'in'\n{inward}\n[[port]]\nname = 'out'\n{outward}\n\
              [[link]]\nport = 'in'\n[[link]]\nport = 'out'\nneighbour = 1\n"
-        );
+        ))
+    }
+
+    pub(super) fn load(text: &str) -> Config {
         let dir = tempfile::tempdir().unwrap();
         std::fs::write(dir.path().join(fair_router::FILE), text).unwrap();
         Config::load(dir.path()).unwrap()

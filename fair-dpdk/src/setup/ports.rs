@@ -19,6 +19,8 @@ const FRAMING: u32 = 128;
 /// DPDK's own bytes for each buffer, headroom included.
 const BUFFER_OVERHEAD: usize = 384;
 const SMALL_PAGE: usize = 4096;
+/// What an `Egress` holds ahead of its other queues.
+const CONTROL_PLACES: usize = 144;
 /// The most that a core's cache of a pool holds.
 const POOL_CACHE: usize = 512;
 
@@ -64,7 +66,7 @@ impl Ports {
                 cores[core].inputs.push((at, queue));
             }
             let transmitters = transmitters(tx, cores.len());
-            let rate = port.rate.map(|rate| Rate(rate.0.div_ceil(layout.feeders(at.into()))));
+            let rate = port.rate.map(|rate| Rate(rate.0.div_ceil(layout.feeders(config, at))));
             cores.iter_mut().zip(transmitters).for_each(|(core, it)| core.outputs.push((it, rate)));
         }
         Ok((ports, cores))
@@ -196,7 +198,7 @@ fn room(config: &Config) -> Result<u16> {
 fn buffers(config: &Config, layout: &Layout) -> usize {
     let queues = layout.ports.iter().map(|port| port.settings.rx_queues + port.settings.tx_queues);
     let rings = queues.map(usize::from).sum::<usize>() * usize::from(config.machine.descriptors);
-    // Delayed packets, and two priorities.
-    let output = 3 * config.machine.queue_length as usize + BURST;
+    // Delayed packets, two priorities, and control traffic.
+    let output = 3 * config.machine.queue_length as usize + CONTROL_PLACES + BURST;
     rings + layout.cores.len() * (layout.ports.len() * output + BURST + MOST_MADE + POOL_CACHE)
 }

@@ -78,10 +78,11 @@ int fair_port_configure(uint16_t port, uint16_t rx_queues, uint16_t tx_queues, u
     return rte_eth_dev_configure(port, rx_queues, tx_queues, &conf);
 }
 
-// Some drivers, such as mlx5, act only on this. Those that lack it go by the configuration.
+// Some drivers, such as mlx5, act only on this. Those that lack it go by the configuration, and
+// one that may not change its MTU still takes the standard one.
 int fair_port_set_mtu(uint16_t port, uint16_t mtu) {
     const int result = rte_eth_dev_set_mtu(port, mtu);
-    return result == -ENOTSUP ? 0 : result;
+    return result == -ENOTSUP || mtu == RTE_ETHER_MTU ? 0 : result;
 }
 
 int fair_port_set_up_queues(uint16_t port, uint16_t rx_queues, uint16_t tx_queues,

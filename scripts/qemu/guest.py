@@ -22,18 +22,19 @@ POWER_DOWN = 0x800
 class Model:
     device: str
     queues: int = 1
+    has_rss: bool = False
     can_set_link: bool = False
     has_virtual_functions: bool = False
 
 
 MODELS = {
-    "igb": Model("igb", can_set_link=True, has_virtual_functions=True),
+    "igb": Model("igb", has_rss=True, can_set_link=True, has_virtual_functions=True),
     "e1000": Model("e1000"),
     "e1000e": Model("e1000e"),
     "virtio": Model(VIRTIO),
     "virtio-mq": Model(f"{VIRTIO},mq=on", queues=2),
-    "virtio-rss": Model(f"{VIRTIO},mq=on,rss=on", queues=2),
-    "vmxnet3": Model("vmxnet3"),
+    "virtio-rss": Model(f"{VIRTIO},mq=on,rss=on", queues=2, has_rss=True),
+    "vmxnet3": Model("vmxnet3", has_rss=True),
 }
 
 

@@ -21,9 +21,9 @@ impl Device {
     /// Whether each transmit queue comes with a receive queue. Virtio fills that one whether or
     /// not it was set up, and the others refuse to start without it. A bond may have such members.
     pub(crate) fn pairs_queues(&self) -> bool {
-        let virtio = ["net_virtio", "net_virtio_user", "net_bonding"];
+        let virtio = ["net_virtio", "net_virtio_user"];
         let strict = ["net_af_xdp", "net_tap", "net_mana", "net_bnx2x"];
-        virtio.iter().chain(&strict).any(|driver| *driver == self.driver)
+        self.is_bond() || virtio.iter().chain(&strict).any(|driver| *driver == self.driver)
     }
 
     /// The most receive queues, up to `wanted`, that it starts with.
@@ -35,9 +35,21 @@ impl Device {
         }
     }
 
+    /// The most transmit queues, up to `wanted`, that send. The `em` driver claims two for every
+    /// NIC, and the older ones have one.
+    pub(crate) fn usable_tx_queues(&self, wanted: u16) -> u16 {
+        wanted.min(if self.driver == "net_e1000_em" { 1 } else { self.max_tx_queues })
+    }
+
     /// Whether `rte_eth_dev_set_mtu` is for it. A socket's would change the kernel's interface,
     /// and a bond's fails until it has started, when it sets its members' itself.
     pub(super) fn needs_mtu_set(&self) -> bool {
-        !self.is_socket() && self.driver != "net_bonding"
+        !self.is_socket() && !self.is_bond()
+    }
+
+    /// A bond adds its members when it is first configured, and only then. Before that it claims
+    /// RSS, whatever they have.
+    pub(crate) fn is_bond(&self) -> bool {
+        self.driver == "net_bonding"
     }
 }

@@ -110,7 +110,7 @@ fn settings(
     let room = if config.wires.is_empty() { TWO_TAGS } else { WIRE_ROOM };
     let mtu = mtu.saturating_add(room).min(device.max_mtu);
     let tx_queues = if device.pairs_queues() { rx_queues } else { lcores.len() as u16 };
-    let tx_queues = tx_queues.min(device.max_tx_queues);
+    let tx_queues = device.usable_tx_queues(tx_queues);
     Ok(PortSettings { rx_queues, tx_queues, descriptors: config.machine.descriptors, mtu })
 }
 
@@ -192,7 +192,7 @@ mod tests {
         for (driver, has_rss, inward, expected) in [
             ("net_virtio", false, "", (3, 3)),
             ("net_virtio", true, "queues = 1", (1, 1)),
-            ("net_e1000_em", false, "", (1, 3)),
+            ("net_e1000_em", false, "", (1, 1)),
             ("net_ixgbe", true, "queues = 1", (1, 3)),
             ("net_vmxnet3", true, "", (2, 3)),
         ] {

@@ -130,7 +130,8 @@ fn start(
 ) -> Result<(Arc<Port>, Vec<RxQueue>, Vec<TxQueue>)> {
     let PortLayout { device, settings, .. } = plan;
     let started = Port::start(device, *settings, pool).or_else(|error| match settings.mtu {
-        mtu if mtu > port.mtu => {
+        // A second try would start a bond with no members.
+        mtu if mtu > port.mtu && !device.is_bond() => {
             Port::start(device, PortSettings { mtu: port.mtu, ..*settings }, pool)
         }
         _ => Err(error),
@@ -139,6 +140,10 @@ fn start(
     // If VFIO cannot map memory that it is given later, the port starts and then receives nothing.
     let said = match (access::vfio(&errors), started) {
         (Some(fix), _) => fix.into(),
+        (None, Err(error)) if device.is_bond() && settings.rx_queues > 1 => {
+            let said = errors.first().cloned().unwrap_or(error.to_string());
+            format!("{said}: if its members have no RSS, give it `queues = 1`")
+        }
         (None, Err(error)) => errors.pop().unwrap_or(error.to_string()),
         (None, Ok(started)) => return Ok(started),
     };

@@ -33,7 +33,7 @@ const MARKER_EVERY: u32 = 100;
 const POLL: Duration = Duration::from_millis(10);
 const TIMEOUT: Duration = Duration::from_secs(120);
 
-/// Prints the table of `docs/deployment.md`, for a source that has policies with `count` peers.
+/// Prints the table of `docs/performance.md`, for a source that has policies with `count` peers.
 pub(crate) fn run(stage: &Stage, table: &[IpNet], count: u32) -> Result<()> {
     let [source, ..] = peers::nodes(stage, "bmp", count)?;
     let (dir, routes) = (source.dir(), routes(table, &source));

@@ -23,7 +23,7 @@ const TIMEOUT: Duration = Duration::from_secs(1800);
 /// For how long the agent is watched between rounds.
 const IDLE: Duration = Duration::from_secs(10);
 
-/// Prints the table of `docs/agent.md`, for a tenth of `count` peers and for all.
+/// Prints the table of `docs/performance.md`, for a tenth of `count` peers and for all.
 pub(crate) fn run(stage: &Stage, count: u32) -> Result<()> {
     println!("\n| peers | first round | round with nothing new | between rounds |");
     println!("| --- | --- | --- | --- |");

@@ -25,7 +25,7 @@ const STARTS: usize = 3;
 const OTHER_ROUTES: u32 = 18;
 const TIMEOUT: Duration = Duration::from_secs(60);
 
-/// Prints the table of `docs/deployment.md` for `count` peers.
+/// Prints the table of `docs/performance.md` for `count` peers.
 pub(crate) fn run(stage: &Stage, count: u32) -> Result<()> {
     let [source, transit, destination] = nodes(stage, "peers", count)?;
     let transit = Party::of(&transit)?;

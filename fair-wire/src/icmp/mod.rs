@@ -99,7 +99,8 @@ fn fixed_len(version: Version) -> usize {
 }
 
 /// Writes an IP packet that holds one ICMP message, and returns its length.
-pub(crate) fn write_message(
+#[doc(hidden)]
+pub fn write_message(
     out: &mut [u8],
     from: IpAddr,
     to: IpAddr,

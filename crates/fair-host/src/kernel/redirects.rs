@@ -3,18 +3,49 @@
 //! The kernel's own switches would not do. They are set for each device, so a new VLAN device starts
 //! without them, and `conf/all/accept_redirects` overrides IPv4's.
 
-use fair_wire::Version;
+use std::borrow::Cow;
+
 use fair_wire::ethernet::{Carried, Ethernet};
+use fair_wire::{Version, icmp};
+
+use super::ip_packet;
+
+const ADVERTISEMENT: u8 = 134;
+
+/// What the kernel may have of a frame.
+pub(super) fn harmless(frame: &[u8]) -> Option<Cow<'_, [u8]>> {
+    if steers_the_host(frame) {
+        emptied_advertisement(frame).map(Cow::Owned)
+    } else {
+        Some(frame.into())
+    }
+}
+
+/// An IPv6 router advertisement that says only who has sent it. FRR's unnumbered BGP finds its
+/// peers so.
+fn emptied_advertisement(frame: &[u8]) -> Option<Vec<u8>> {
+    const HOP_LIMIT_AT: usize = 7;
+    let (packet, ip) = ip_packet(frame)?;
+    if (ip.version(), ip.protocol(), ip.payload(packet).first())
+        != (Version::V6, 58, Some(&ADVERTISEMENT))
+    {
+        return None;
+    }
+    let (mut emptied, header) = ([0; 56], [ADVERTISEMENT, 0, 0, 0, 0, 0, 0, 0]);
+    icmp::write_message(&mut emptied, ip.source(), ip.destination(), header, &[0; 8])?;
+    emptied[HOP_LIMIT_AT] = ip.ttl();
+    Some([&frame[..frame.len() - packet.len()], &emptied].concat())
+}
 
 /// Whether a frame is a redirect or a router advertisement, in either family.
-pub(super) fn steers_the_host(frame: &[u8]) -> bool {
+fn steers_the_host(frame: &[u8]) -> bool {
     let Ok(Ethernet { carried: Carried::Ip(version), header_len, .. }) = Ethernet::parse(frame)
     else {
         return false;
     };
     match version {
         Version::V4 => matches!(icmp_type(&frame[header_len..]), Some(5 | 9)),
-        Version::V6 => matches!(icmpv6_type(&frame[header_len..]), Some(134 | 137)),
+        Version::V6 => matches!(icmpv6_type(&frame[header_len..]), Some(ADVERTISEMENT | 137)),
     }
 }
 

@@ -16,7 +16,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::Netlink;
 use super::queues::{FromKernel, Sorter, Sorters, ToKernel};
-use super::redirects::steers_the_host;
+use super::redirects::harmless;
 use super::ring::Reader;
 use crate::shared::Shared;
 
@@ -126,8 +126,8 @@ impl Taps {
             for queue in from_cores.iter_mut().filter(|queue| !queue.is_empty()) {
                 for _ in 0..TURN {
                     let Some((port, frame)) = queue.pop() else { break };
-                    let tap = self.tap(port).filter(|_| !steers_the_host(frame));
-                    if tap.is_none_or(|tap| (&tap.file).write(frame).is_err()) {
+                    let given = self.tap(port).zip(harmless(frame));
+                    if given.is_none_or(|(tap, frame)| (&tap.file).write(&frame).is_err()) {
                         self.refused.fetch_add(1, Ordering::Relaxed);
                     }
                 }

@@ -189,6 +189,10 @@ fn a_neighbour_cannot_advertise_or_redirect_the_hosts_routes() {
                 .filter(|it| routes.contains(it)),
         );
         assert!(learned.is_empty(), "{learned:?} in {routes}");
+        // A daemon still hears who advertises, with a right checksum.
+        let counts = fs::read_to_string("/proc/net/snmp6").unwrap();
+        let heard = counts.lines().find_map(|it| it.strip_prefix("Icmp6InRouterAdvertisements"));
+        assert_eq!(heard.map(str::trim), Some("2"));
     });
 }
 

@@ -18,6 +18,7 @@ mod error;
 mod read;
 pub mod sealed;
 pub mod settings;
+mod socket;
 mod sweep;
 #[doc(hidden)]
 pub mod table;
@@ -26,5 +27,7 @@ mod text;
 pub use atomic::{AtomicFile, lock, write, write_secret};
 pub use error::{At, Error, ErrorKind, printable};
 pub use read::{decompress, open, read, read_text};
+#[doc(hidden)]
+pub use socket::open_socket;
 pub use sweep::sweep;
 pub use text::{as_utf8, read_line};

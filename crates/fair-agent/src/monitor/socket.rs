@@ -1,13 +1,12 @@
 //! `agent/status.sock`, which sends one JSON object to whoever connects.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Read};
-use std::os::fd::AsRawFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use fair_files::{At, Error, ErrorKind};
+use fair_files::{At, Error, ErrorKind, open_socket};
 use serde::{Deserialize, Serialize};
 
 use super::Status;
@@ -32,7 +31,7 @@ pub(super) fn path(dir: &Path) -> PathBuf {
 /// Replaces the socket that an earlier agent left. Hold the agent's lock first.
 pub(super) fn bind(dir: &Path) -> io::Result<UnixListener> {
     let _ = fs::remove_file(path(dir));
-    by_short_path(dir, UnixListener::bind)
+    open_socket(&dir.join(FOLDER), NAME, UnixListener::bind)
 }
 
 pub(super) fn answer(status: &Status) -> String {
@@ -44,7 +43,7 @@ impl Status {
     pub fn ask(dir: &Path) -> Result<Option<Self>, Error> {
         use io::ErrorKind::{ConnectionRefused, ConnectionReset, NotFound, WouldBlock};
         let (path, mut bytes) = (path(dir), Vec::new());
-        let read = by_short_path(dir, UnixStream::connect).and_then(|agent| {
+        let read = open_socket(&dir.join(FOLDER), NAME, UnixStream::connect).and_then(|agent| {
             agent.set_read_timeout(Some(TIMEOUT))?;
             agent.take(MAX_LEN).read_to_end(&mut bytes)
         });
@@ -62,16 +61,5 @@ impl Status {
                 }
             },
         }
-    }
-}
-
-/// A socket's path has at most 107 bytes, and a folder's may have more.
-fn by_short_path<T>(dir: &Path, open: fn(PathBuf) -> io::Result<T>) -> io::Result<T> {
-    match open(path(dir)) {
-        Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
-            let folder = File::open(dir)?;
-            open(path(format!("/proc/self/fd/{}", folder.as_raw_fd()).as_ref()))
-        }
-        result => result,
     }
 }

@@ -1,13 +1,12 @@
 //! A Unix socket that sends one JSON object to whoever connects, from any network namespace.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Read, Write};
-use std::os::fd::AsRawFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use fair_files::{At, Error, ErrorKind};
+use fair_files::{At, Error, ErrorKind, open_socket};
 use serde::{Deserialize, Serialize};
 
 use super::Status;
@@ -38,7 +37,7 @@ impl Socket {
     pub fn bind(dir: &Path) -> Result<(Self, Server), Error> {
         let path = dir.join(NAME);
         let _ = fs::remove_file(&path);
-        let listener = by_short_path(dir, UnixListener::bind).at(&path)?;
+        let listener = open_socket(dir, NAME, UnixListener::bind).at(&path)?;
         Ok((Self(path), Server(listener)))
     }
 }
@@ -69,7 +68,7 @@ impl Status {
     /// Asks the router that runs on the node in `dir`.
     pub fn ask(dir: &Path) -> Result<Self, Error> {
         let (path, mut bytes) = (dir.join(NAME), Vec::new());
-        let read = by_short_path(dir, UnixStream::connect).and_then(|router| {
+        let read = open_socket(dir, NAME, UnixStream::connect).and_then(|router| {
             router.set_read_timeout(Some(CLIENT_TIMEOUT))?;
             router.take(MAX_LEN).read_to_end(&mut bytes)
         });
@@ -97,16 +96,5 @@ impl Status {
                 )),
             },
         }
-    }
-}
-
-/// A socket's path has at most 107 bytes, and a folder's may have more.
-fn by_short_path<T>(dir: &Path, open: fn(PathBuf) -> io::Result<T>) -> io::Result<T> {
-    match open(dir.join(NAME)) {
-        Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
-            let folder = File::open(dir)?;
-            open(format!("/proc/self/fd/{}/{NAME}", folder.as_raw_fd()).into())
-        }
-        result => result,
     }
 }

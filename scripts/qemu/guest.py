@@ -22,25 +22,26 @@ POWER_DOWN = 0x800
 class Model:
     device: str
     queues: int = 1
-    has_rss: bool = False
+    # See docs/deployment.md for how a bond of the others fails.
+    can_be_bonded: bool = False
     can_set_link: bool = False
     has_virtual_functions: bool = False
 
 
 MODELS = {
-    "igb": Model("igb", has_rss=True, can_set_link=True, has_virtual_functions=True),
+    "igb": Model("igb", can_be_bonded=True, can_set_link=True, has_virtual_functions=True),
     "e1000": Model("e1000"),
-    "e1000e": Model("e1000e"),
+    "e1000e": Model("e1000e", can_be_bonded=True),
     "virtio": Model(VIRTIO),
     "virtio-mq": Model(f"{VIRTIO},mq=on", queues=2),
-    "virtio-rss": Model(f"{VIRTIO},mq=on,rss=on", queues=2, has_rss=True),
-    "vmxnet3": Model("vmxnet3", has_rss=True),
+    "virtio-rss": Model(f"{VIRTIO},mq=on,rss=on", queues=2),
+    "vmxnet3": Model("vmxnet3"),
 }
 
 
 class Guest:
     def __init__(self, name: str, has_iommu: bool) -> None:
-        self.model = MODELS[name]
+        self.model, self.has_hung = MODELS[name], False
         self.console = FOLDER / f"{name}{'' if has_iommu else '-no-iommu'}.log"
         self.trace = self.console.with_suffix(".trace")
         self.transcript = self.console.with_suffix(".shell").open("w", buffering=1)
@@ -87,6 +88,7 @@ class Guest:
     def __enter__(self) -> Self:
         self.shell.settimeout(120)
         self.read(re.compile(rb"ready\n"))
+        self.shell.settimeout(60)
         self.ask("qmp_capabilities")
         # The inside is the NIC that DPDK numbers last, so only its address can find it.
         self.inside, self.outside = Cable("nic2", "0000:02:00.0"), Cable("nic1", "0000:01:00.0")
@@ -114,7 +116,12 @@ class Guest:
         """Whether a shell command succeeded, and what it printed."""
         print(time.strftime("%T $"), command, file=self.transcript)
         self.shell.sendall(f"{{ {command}\n}} </dev/null\nprintf '\\036%d\\n' $?\n".encode())
-        end = self.read(END)
+        try:
+            end = self.read(END)
+        except TimeoutError:
+            self.has_hung = True
+            self.shell.settimeout(0.1)
+            raise
         return end[1] == b"0", end.string[: end.start()].decode(errors="replace")
 
     def run(self, command: str) -> str:

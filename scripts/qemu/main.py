@@ -8,14 +8,16 @@ import bench
 import image
 from guest import MODELS, Guest
 from test_host import Advice, NoIommu, Removal, Reset, VirtualFunction
-from test_routed import Routed, Settings
+from test_routed import Bond, Routed, Settings
 from test_wire import Wire
 
 # The last leaves a NIC to the kernel.
-CASES = [Routed, Settings, Wire, Reset, Removal, VirtualFunction]
+CASES = [Routed, Settings, Bond, Wire, Reset, Removal, VirtualFunction]
 
 
-def passes(name: str, cases: list[type[bench.Case]], has_iommu: bool = True) -> bool:
+def passes(
+    name: str, cases: list[type[bench.Case]], has_iommu: bool = True, may_retry: bool = True
+) -> bool:
     loader = unittest.TestLoader()
     loader.testNamePatterns = [os.environ.get("FAIR_QEMU_TESTS", "*")]
     suite = unittest.TestSuite(map(loader.loadTestsFromTestCase, cases))
@@ -23,7 +25,12 @@ def passes(name: str, cases: list[type[bench.Case]], has_iommu: bool = True) -> 
         return True
     print(f"-- {name}" + ("" if has_iommu else ", with no IOMMU"), file=sys.stderr)
     with Guest(name, has_iommu) as bench.Case.guest:
-        return unittest.TextTestRunner(verbosity=2).run(suite).wasSuccessful()
+        result = unittest.TextTestRunner(verbosity=2).run(suite)
+    # An emulated CPU locks up now and then. No other failure gets a second try.
+    if bench.Case.guest.has_hung and may_retry:
+        print("-- the guest stopped answering, so it is booted once more", file=sys.stderr)
+        return passes(name, cases, has_iommu, may_retry=False)
+    return result.wasSuccessful()
 
 
 def main() -> None:

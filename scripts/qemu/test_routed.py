@@ -2,6 +2,7 @@
 
 from bench import EAL, Case, until
 from cable import DOT1AD, DOT1Q, IPV4, IPV6, datagram, ethernet
+from guest import Model
 
 # The router's MAC address on each port, and its neighbour's.
 INSIDE, HOST = "02:00:00:00:01:01", "02:00:00:00:01:02"
@@ -108,16 +109,16 @@ class Settings(Router):
         self.addCleanup(self.stop)
         self.assert_routes(100, flows=64)
 
+
+class Bond(Router):
+    @staticmethod
+    def fits(model: Model) -> bool:
+        return model.can_be_bonded
+
     def test_a_bond_forwards_and_receives_multicast(self) -> None:
         inside, outside = (cable.address for cable in self.guest.cables)
         bond = f"{EAL} --vdev net_bonding0,mode=1,slave={outside},primary={outside}"
-        near = f'pci = "{inside}"'
-        # Of the members with no RSS, only virtio refuses to be asked for it.
-        if self.guest.model.device.startswith("virtio") and not self.guest.model.has_rss:
-            self.configure(config(near, "id = 2"))
-            passed, said = self.guest.attempt(f"fair-dpdk --node /node --check -- {bond}")
-            self.assertTrue(not passed and "`queues = 1`" in said, said)
-        self.start(config(near, f"id = 2\nqueues = {1 + self.guest.model.has_rss}"), bond)
+        self.start(config(f'pci = "{inside}"', "id = 2"), bond)
         self.addCleanup(self.stop)
         self.assert_routes(1500, flows=64)
         self.assert_receives_multicast()

@@ -47,8 +47,7 @@ impl Device {
         !self.is_socket() && !self.is_bond()
     }
 
-    /// A bond adds its members when it is first configured, and only then. Before that it claims
-    /// RSS, whatever they have.
+    /// A bond adds its members when it is first configured, and only then.
     pub(crate) fn is_bond(&self) -> bool {
         self.driver == "net_bonding"
     }

@@ -140,10 +140,6 @@ fn start(
     // If VFIO cannot map memory that it is given later, the port starts and then receives nothing.
     let said = match (access::vfio(&errors), started) {
         (Some(fix), _) => fix.into(),
-        (None, Err(error)) if device.is_bond() && settings.rx_queues > 1 => {
-            let said = errors.first().cloned().unwrap_or(error.to_string());
-            format!("{said}: if its members have no RSS, give it `queues = 1`")
-        }
         (None, Err(error)) => errors.pop().unwrap_or(error.to_string()),
         (None, Ok(started)) => return Ok(started),
     };

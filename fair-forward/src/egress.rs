@@ -56,8 +56,9 @@ impl<P> Egress<P> {
     const LEAST_BYTES: u64 = 66_000;
     /// Bytes of normal priority for each one of the traffic that keeps a share.
     const BYTES_AHEAD: u64 = 19;
-    /// At high priority. It drains first, so it fills only while the port stands still.
+    /// At high priority, of which half are for small frames. Further ones wait with the rest.
     const FIRST_PLACES: usize = 128;
+    const SMALL: u32 = 160;
     /// Beyond those, for probes.
     const SPARE_PLACES: usize = 16;
 
@@ -98,7 +99,9 @@ impl<P> Egress<P> {
 
     /// Takes a frame of `size` bytes, or gives it back if there is no room.
     pub fn push(&mut self, now: Time, exit: Exit, size: u32, packet: P) -> Result<(), P> {
-        if exit.is_high_priority() && self.ready[2].packets.len() < Self::FIRST_PLACES {
+        // A table of routes must leave places for BFD and keepalives.
+        let places = if size <= Self::SMALL { Self::FIRST_PLACES } else { Self::FIRST_PLACES / 2 };
+        if exit.is_high_priority() && self.ready[2].packets.len() < places {
             return self.push_first(size, packet);
         }
         // Those that are due go first, to keep each channel's order.

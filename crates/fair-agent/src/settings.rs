@@ -184,11 +184,8 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
-    /// The agent's own folder has always been a fair place for filters.
     fn replaces_own_file(&self, node: &Node) -> bool {
-        let path = node.dir().join(&self.path);
-        let is_with_agent = path.parent().is_some_and(|folder| folder.ends_with("agent"));
-        !is_with_agent && fair_node::files::node_that_keeps(&path).is_some()
+        fair_node::files::node_that_keeps(&node.dir().join(&self.path)).is_some()
     }
 }
 

@@ -121,13 +121,14 @@ impl Assessment {
         Ok(choice.filter(|it| !channel.is_direct() || self.is_beyond_luck(channel, census, it)))
     }
 
-    /// Whether the right ICVs of a window are more than a spoofer's lucky guesses.
+    /// Whether the right ICVs of a window are more than a spoofer's lucky guesses, or its copies.
     fn is_beyond_luck(&self, channel: &Channel<'_>, census: &Census, choice: &Choice) -> bool {
         let window = choice.window.start..choice.window.end;
         let wrong = census.range(window.clone()).map(|(_, volume)| volume.bad_icv_bytes);
         let wrong = wrong.fold(0, u64::saturating_add);
         let seconds = self.measured.range(window).map(|(at, (_, sums))| (*at, sums.clone()));
-        wrong == 0 || is_real_excess(channel.policy.terms, &Vec::from_iter(seconds), wrong)
+        wrong == 0 && choice.filter.forbidden_only
+            || is_real_excess(channel.policy.terms, &Vec::from_iter(seconds), wrong)
     }
 
     pub(crate) fn describe(&self, channel: &Channel<'_>, choice: Choice) -> Violation {

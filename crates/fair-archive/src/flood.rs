@@ -151,9 +151,13 @@ fn count_networks(
     let sample = seconds.step_by(sampling as usize).map(|(second, it)| (*second, it.packets));
     let sample = Vec::from_iter(sample);
     loop {
-        let mut networks = Networks::default();
-        if channel.for_each_row(catalog, &sample, |seen| networks.add(&seen.record))? {
-            return Ok((networks, sampling));
+        let mut by_icv = [Networks::default(), Networks::default()];
+        if channel.for_each_row(catalog, &sample, |seen| {
+            by_icv[usize::from(seen.icv_ok)].add(&seen.record)
+        })? {
+            // A wrong ICV may be a spoofer's, unless the source has spoilt them all.
+            let [wrong, right] = by_icv;
+            return Ok((if right.total == 0 { wrong } else { right }, sampling));
         }
     }
 }

@@ -26,13 +26,20 @@ pub struct Watch {
     policies: BusyPolicies,
     /// Each channel's first second that is still of interest.
     passed_over: BTreeMap<(Asn, Tag), Seconds>,
+    has_direct: bool,
 }
 
 impl Watch {
     /// Looks at so many seconds before now. Its memory grows with those times the busy channels.
     pub fn new(look_back: u32) -> Self {
         let (seen, censuses, assessments, policies, passed_over) = Default::default();
-        Self { look_back, seen, censuses, assessments, policies, passed_over }
+        Self { look_back, seen, censuses, assessments, policies, passed_over, has_direct: false }
+    }
+
+    /// One that also gives the violations of policies with no transit AS, which cannot be protested.
+    #[doc(hidden)]
+    pub fn with_direct(self) -> Self {
+        Self { has_direct: true, ..self }
     }
 
     /// Gives no more violations in a channel's seconds before `until`. They stay open to others.
@@ -69,6 +76,9 @@ impl Watch {
             let start = self.passed_over.get(&key).map_or(start, |until| start.max(*until));
             let period = Period { start, ..period };
             let Some(channel) = Channel::open(node, policy, period)? else { continue };
+            if channel.is_direct() && !self.has_direct {
+                continue;
+            }
             let assessment =
                 self.assessments.entry(id).or_insert(before.remove(&id).unwrap_or_default());
             let choice = assessment.choose(&mut catalog, &channel, census, 0)?;

@@ -10,7 +10,9 @@ use crate::folder::{
 
 /// What the router, the agent and the imports keep in a node's folder.
 const OF_OTHER_CRATES: &str = "router.toml router.lock router.sock stamped.toml own-prefixes.toml \
-    rpki.bin rpki-history.bin routes.bin routes-changes.bin routes-feed.bin evidence agent .lock";
+    rpki.bin rpki-history.bin routes.bin routes-changes.bin routes-feed.bin evidence .lock";
+/// The rest of the agent's folder is a fair place for filters.
+const OF_AGENT: [&str; 4] = ["agent/pending", "agent/outbox", "agent/.lock", "agent/status.sock"];
 
 /// The folder of the node that `path` belongs to, even if there is no such file yet.
 pub fn node_that_keeps(path: &Path) -> Option<PathBuf> {
@@ -18,7 +20,11 @@ pub fn node_that_keeps(path: &Path) -> Option<PathBuf> {
         |dir: &&Path| dir.join(SETTINGS).exists() || dir.join(KEYS).join(".lock").exists();
     spellings(path).iter().find_map(|path| {
         let own = path.ancestors().filter(|it| it.file_name().is_some_and(is_own_name));
-        own.filter_map(Path::parent).find(is_node).map(Path::to_path_buf)
+        let of_agent = path.ancestors().filter(|it| OF_AGENT.iter().any(|own| it.ends_with(own)));
+        own.chain(of_agent.filter_map(Path::parent))
+            .filter_map(Path::parent)
+            .find(is_node)
+            .map(Path::to_path_buf)
     })
 }
 

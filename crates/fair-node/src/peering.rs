@@ -17,6 +17,8 @@ use crate::{Error, Node, normalise};
 pub enum Claim {
     /// It is pinned for that AS already, or valid for it in the RPKI.
     Known,
+    /// The same, but another AS holds a part of it, which a pin would take away.
+    Shared,
     /// Nothing speaks for it or against it.
     Unknown,
     /// It overlaps a pin or a ROA of this other AS, which may be the node's own.
@@ -67,7 +69,8 @@ impl Node {
             }
         }
         let weigh = |prefix| match rivals.get(&prefix) {
-            _ if self.trusted.owns(asn, prefix, now) => Claim::Known,
+            Some(_) if self.trusted.owns(asn, prefix, now) => Claim::Shared,
+            None if self.trusted.owns(asn, prefix, now) => Claim::Known,
             _ if rpki.validate(asn, ip_net(prefix), now) == Validity::Invalid => Claim::Invalid,
             Some(holder) => Claim::Overlaps(*holder),
             None => Claim::Unknown,

@@ -111,7 +111,11 @@ fn no_output_replaces_a_file_of_any_node() {
     for path in ["s/identity", "s/keys/../identity", "trust"] {
         shell.text(&format!("identity export --node s -o {path}"));
     }
-    append(&shell, "t/node.toml", "[[agent.filter]]\nformat = 'nft'\npath = 'agent/fair.nft'");
+    append(
+        &shell,
+        "t/node.toml",
+        "[[agent.filter]]\nformat = 'nft'\npath = 'agent/filters/fair.nft'",
+    );
     shell.text("node check --node t");
     append(&shell, "t/node.toml", "[[agent.filter]]\nformat = 'nft'\npath = 'router.toml'");
     shell.fails("node check --node t", "a node's own files");

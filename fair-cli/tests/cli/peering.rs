@@ -97,10 +97,12 @@ fn nothing_is_trusted_without_the_fingerprint_and_a_word_on_the_prefixes() {
 fn a_claim_yields_to_the_rpki_and_to_other_ases() {
     let shell = Shell::new();
     create(&shell, "s", "--asn 64496 --prefix 10.1.5.0/24");
-    let claims = "10.1.0.0/16,10.2.0.0/24,10.3.0.0/16,10.4.0.0/16,10.5.0.0/16";
+    let claims = "10.1.0.0/16,10.2.0.0/24,10.3.0.0/16,10.4.0.0/16,10.5.0.0/16,10.6.0.0/16";
     let theirs = create(&shell, "d", &format!("--asn 64499 --prefix {claims}"));
     let roa = |asn, prefix| json!({ "asn": asn, "prefix": prefix, "maxLength": 24 });
     let roas = [roa(64500, "10.2.0.0/16"), roa(64500, "10.3.7.0/24"), roa(64499, "10.4.0.0/16")];
+    // A pin of this one would outlast its ROA, and cover the other's.
+    let roas = [&roas[..], &[roa(64499, "10.6.0.0/16"), roa(64500, "10.6.7.0/24")]].concat();
     fs::write(shell.path("roas.json"), json!({ "roas": roas }).to_string()).unwrap();
     shell.text("trust import --node s roas.json");
 
@@ -108,7 +110,7 @@ fn a_claim_yields_to_the_rpki_and_to_other_ases() {
     let added = warns(&shell, &add, "also claims 10.5.0.0/16,");
     assert_eq!(
         [&added["pinned_prefixes"], &added["rpki_prefixes"]],
-        [&json!([]), &json!(["10.4.0.0/16"])]
+        [&json!([]), &json!(["10.4.0.0/16", "10.6.0.0/16"])]
     );
     let left_out = "10.1.0.0/16 (it overlaps addresses of AS64496), 10.2.0.0/24 (it is invalid in \
                     the RPKI), 10.3.0.0/16 (it overlaps addresses of AS64500)";

@@ -6,6 +6,8 @@ use std::path::Path;
 const NO_IOMMU: &str = "this machine has no IOMMU turned on, which vfio-pci needs: turn VT-d or \
     AMD-Vi on in the firmware or the hypervisor, and boot with `intel_iommu=on`";
 
+const DMA: &str = "dma remapping";
+
 /// What DPDK logs, and what that calls for. The first that fits is given.
 const CAUSES: [(&[&str], &str); 5] = [
     (
@@ -15,7 +17,7 @@ const CAUSES: [(&[&str], &str); 5] = [
     ),
     (&["/dev/vfio", "busy"], "another process has the NIC, or one of its IOMMU group: stop that"),
     (
-        &["dma remapping", "error 12"],
+        &[DMA, "error 12"],
         "the NIC's memory cannot be locked: raise `ulimit -l` to unlimited, or set \
          `LimitMEMLOCK=infinity` under systemd",
     ),
@@ -37,6 +39,14 @@ pub(super) fn vfio(errors: &[String]) -> Option<&'static str> {
         errors.iter().any(|line| words.iter().all(|word| line.to_lowercase().contains(word)))
     };
     CAUSES.iter().find(|(words, _)| said(words)).map(|(_, fix)| *fix)
+}
+
+/// The same once every port has been found. All other failures are then about other NICs.
+pub(super) fn locking(errors: &[String]) -> Option<&'static str> {
+    errors
+        .iter()
+        .filter(|line| line.to_lowercase().contains(DMA))
+        .find_map(|line| vfio(std::slice::from_ref(line)))
 }
 
 /// Why DPDK passed over the NIC at this `address` in silence, going by `sys`, which is `/sys`.
@@ -148,6 +158,10 @@ mod tests {
             let errors = [said, "EAL: Requested device 0000:03:00.0 cannot be used"];
             assert!(vfio(&errors.map(Into::into)).unwrap().contains(fix), "{said}");
         }
+        let others = "Cannot open /dev/vfio/7: Device or resource busy".to_owned();
+        assert_eq!(locking(std::slice::from_ref(&others)), None);
+        let both = [others, "Cannot set up DMA remapping, error 12".into()];
+        assert!(locking(&both).unwrap().contains("ulimit"));
         assert_eq!(vfio(&["Couldn't open absent.pcap: Permission denied".into()]), None);
     }
 }

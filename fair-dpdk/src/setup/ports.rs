@@ -138,7 +138,7 @@ fn start(
     });
     let mut errors = Eal::take_errors();
     // If VFIO cannot map memory that it is given later, the port starts and then receives nothing.
-    let said = match (access::vfio(&errors), started) {
+    let said = match (access::locking(&errors), started) {
         (Some(fix), _) => fix.into(),
         (None, Err(error)) => errors.pop().unwrap_or(error.to_string()),
         (None, Ok(started)) => return Ok(started),
@@ -174,7 +174,7 @@ fn pools(eal: &Arc<Eal>, config: &Config, layout: &Layout) -> Result<BTreeMap<i3
     }
     for socket in sockets {
         let pool = Pool::new(eal, count, room, socket).map_err(|error| {
-            if let Some(fix) = access::vfio(&Eal::take_errors()) {
+            if let Some(fix) = access::locking(&Eal::take_errors()) {
                 return anyhow!(fix);
             }
             anyhow!(

@@ -108,3 +108,12 @@ fn a_probe_leaves_first_from_a_full_queue() {
     queue.push_first(100, 0).unwrap();
     assert_eq!(leaving(queue, at(0)), [0, 1, 2]);
 }
+
+#[test]
+fn large_control_frames_leave_places_for_small_ones() {
+    let queue = &mut Egress::new(2, None);
+    let taken = (0..200).filter(|_| queue.push(at(0), Exit::first_on(OUT), 1500, "BGP").is_ok());
+    assert_eq!(taken.count(), 64 + 2);
+    queue.push(at(0), Exit::first_on(OUT), 66, "BFD").unwrap();
+    assert_eq!(leaving(queue, at(0))[64], "BFD");
+}

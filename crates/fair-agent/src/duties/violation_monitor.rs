@@ -44,7 +44,7 @@ impl Duty for ViolationMonitor {
             (self.evidence, self.told) = Default::default();
         }
         self.was_silent = tray.is_none();
-        let open = || Ok((Archive::open(node)?, Watch::new(rules.look_back.0.0)));
+        let open = || Ok((Archive::open(node)?, Watch::new(rules.look_back.0.0).with_direct()));
         let (archive, watch) = self.evidence.get(current, open)?;
         let waiting = drop_stale(node, now)?;
         // The agent may have been killed between building a protest and noting it.

@@ -70,7 +70,9 @@ fn a_direct_peers_violation_is_shown_and_claimed_but_never_protested() {
     (selection.tag, selection.force) = (Some(DIRECT), true);
     assert_eq!(lab.outcome(&selection, 400), Outcome::Nothing(Nothing::NoPolicy));
 
-    let mut watch = Watch::new(600);
+    let found = Watch::new(600).poll(&lab.archive(), lab.destination(), now).unwrap();
+    assert!(found.iter().all(|it| !it.is_direct));
+    let mut watch = Watch::new(600).with_direct();
     watch.pass_over(SOURCE, DIRECT, START.plus(6));
     watch.pass_over(SOURCE, TAG, now);
     let found = watch.poll(&lab.archive(), lab.destination(), now).unwrap();
@@ -94,7 +96,26 @@ fn neither_a_spoofer_nor_copies_make_a_claim_against_a_direct_peer() {
     send_direct(&lab, 100, (0..1000).map(|at| at % 100), |_| true);
     // The source sends all that it may, and a spoofer guesses one ICV in 256.
     send_direct(&lab, 200, 0..30_000, |sequence| sequence < 110 || sequence % 256 == 0);
+    // The ICV does not cover all of a packet, so copies can be records of their own.
+    lab.record((0..9000).map(|at| {
+        let mut seen = packet(START.plus(280 + at / 3000), at % 100, 1000);
+        (seen.tag, seen.icv_ok) = (DIRECT, true);
+        seen.record.slots[0] = (at / 100) as u8;
+        seen.record.length -= (at / 100 % 30) as u16;
+        seen
+    }));
     assert_eq!(claim(&lab, 300), None);
     send_direct(&lab, 400, 0..1000, |sequence| sequence < 500);
     assert_eq!(claim(&lab, 500).unwrap().sent.0, 500_000);
+    let (stored, violation) = lab
+        .archive()
+        .claim(lab.destination(), &Selection::new(SOURCE), START.plus(500))
+        .unwrap()
+        .unwrap();
+    let flood = lab.archive().flood(
+        &Policy::parse(&stored.bytes).unwrap(),
+        violation.window,
+        START.plus(500),
+    );
+    assert_eq!(flood.unwrap().unwrap().networks.total, 500_000);
 }

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use fair_wire::ethernet::{Carried, Ethernet};
+use fair_wire::ethernet::{Carried, Ethernet, TPIDS};
 use fair_wire::{Version, icmp};
 
 use super::ip_packet;
@@ -37,11 +37,13 @@ fn emptied_advertisement(frame: &[u8]) -> Option<Vec<u8>> {
     Some([&frame[..frame.len() - packet.len()], &emptied].concat())
 }
 
-/// Whether a frame is a redirect or a router advertisement, in either family.
+/// Whether a frame is a redirect or a router advertisement, in either family, or may be one.
 fn steers_the_host(frame: &[u8]) -> bool {
     let Ok(Ethernet { carried: Carried::Ip(version), header_len, .. }) = Ethernet::parse(frame)
     else {
-        return false;
+        // The kernel takes off any number of priority tags.
+        let rest = Ethernet::parse(frame).map_or(&[][..], |it| &frame[it.header_len - 2..]);
+        return TPIDS.iter().any(|tpid| rest.starts_with(&tpid.to_be_bytes()));
     };
     match version {
         Version::V4 => matches!(icmp_type(&frame[header_len..]), Some(5 | 9)),

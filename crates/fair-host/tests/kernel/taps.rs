@@ -150,10 +150,11 @@ fn icmpv6(kind: u8, word: [u8; 4], body: &[u8]) -> Vec<u8> {
     frame!(packet("fe80::2", "fd00::1", 255).icmpv6(header), body)
 }
 
-/// The frame itself, and under a priority tag, which the kernel takes off. For IPv6, also behind
+/// The frame itself, and under priority tags, which the kernel takes off. For IPv6, also behind
 /// an extension header.
 fn disguises(frame: Vec<u8>) -> Vec<Vec<u8>> {
-    let mut all = vec![[&frame[..12], &[0x81, 0, 0, 0], &frame[12..]].concat()];
+    let tagged = |tags| [&frame[..12], &[0x81, 0, 0, 0].repeat(tags), &frame[12..]].concat();
+    let mut all = vec![tagged(1), tagged(5)];
     if frame[12] == 0x86 {
         let mut hidden = [&frame[..54], &[58, 0, 1, 4, 0, 0, 0, 0], &frame[54..]].concat();
         (hidden[19], hidden[20]) = (hidden[19] + 8, 60);

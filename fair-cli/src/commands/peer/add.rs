@@ -165,6 +165,12 @@ impl Add {
         if !self.yes {
             confirm(asn, &unknown)?;
         }
+        if let shared @ [_, ..] = &having(&[Claim::Shared])[..] {
+            warnings.push(format!(
+                "{} overlaps another AS's addresses and is not pinned, so a request must name it",
+                shared.to_vec().text()
+            ));
+        }
         // A request names an AS's pinned prefixes if it has any, so those with a ROA go in too.
         Ok((having(&[Claim::Known, Claim::Unknown]), warnings))
     }
@@ -180,7 +186,7 @@ fn objections(claims: &[(Prefix, Claim)]) -> Option<String> {
     let all = Vec::from_iter(claims.iter().filter_map(|(prefix, claim)| match claim {
         Claim::Overlaps(holder) => Some(format!("{prefix} (it overlaps addresses of {holder})")),
         Claim::Invalid => Some(format!("{prefix} (it is invalid in the RPKI)")),
-        Claim::Known | Claim::Unknown => None,
+        Claim::Known | Claim::Shared | Claim::Unknown => None,
     }));
     (!all.is_empty()).then(|| all.text())
 }

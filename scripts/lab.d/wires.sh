@@ -208,6 +208,7 @@ check_wired_flood() {
     expect "a protest against the flood" "$(judge as64499 protest as64497)" "over-rate source-at-fault"
     reload_wires as64496
     await 20 "the penalty to reach the wire" is_flagged
+    expect "neighbours that should have flagged" "$(status as64497 .neighbours_not_flagging)" '[]'
     say "A flood that loses $dropped packets at a full port is convicted, and then flagged."
 }
 

@@ -9,8 +9,8 @@ use fair_forward::flat::{Channels, FlatTables, Suspect};
 use fair_forward::{Route, Side};
 use fair_node::{Node, Watch};
 use fair_routes::RouteTable;
-use fair_wire::Seconds;
 use fair_wire::ethernet::Mac;
+use fair_wire::{Asn, Seconds};
 
 use crate::channels::{ChannelTable, ChannelTables};
 use crate::holdings::Holdings;
@@ -47,8 +47,7 @@ pub struct Loader {
     imported: RouteTable,
     holdings: Holdings,
     channels: ChannelTables,
-    suspects: Vec<Suspect>,
-    damaged_cases: Vec<fair_files::Error>,
+    penalties: Penalties,
     plan: Plan,
     /// The outgoing channels under the imported routes, with the table that they came from.
     routed: Option<(Arc<Channels>, Arc<ChannelTable>)>,
@@ -62,7 +61,7 @@ impl Loader {
         let (watch, node_watch) = (watch_all(dir), Watch::new(dir));
         let routes_watch = Watch::of(whole).also(changes);
         let (node, config) = (Node::open(dir)?, Arc::new(Config::load(dir)?));
-        let (mut holdings, (suspects, damaged_cases)) = (Holdings::new(dir), suspects(&node, now)?);
+        let (mut holdings, penalties) = (Holdings::new(dir), Penalties::read(&node, now)?);
         holdings.refresh(&node, now)?;
         let mut channels = ChannelTables::default();
         channels.update(&node, &holdings, &config, now);
@@ -74,8 +73,7 @@ impl Loader {
             imported: RouteTable::load(dir)?,
             channels,
             holdings,
-            suspects,
-            damaged_cases,
+            penalties,
             node,
             config,
             plan: Plan::default(),
@@ -101,7 +99,8 @@ impl Loader {
 
     /// Whether it holds a channel or a penalty that reading the node again would leave out.
     pub fn has_expired(&self, now: Seconds) -> bool {
-        self.suspects.iter().any(|suspect| suspect.until <= now) || self.channels.has_expired(now)
+        self.penalties.suspects.iter().any(|suspect| suspect.until <= now)
+            || self.channels.has_expired(now)
     }
 
     /// Reads the node again. A damaged policy, pin, profile or verdict is
@@ -117,7 +116,7 @@ impl Loader {
             return Err(needs_restart(&self.dir, "the AS number"));
         }
         check_fixed(&self.dir, &self.config, &config)?;
-        let suspects = suspects(&node, now)?;
+        let penalties = Penalties::read(&node, now)?;
         // Routes can change several times a second.
         let is_only_routes = have_routes_changed && !has_node_changed && !self.has_expired(now);
         if !is_only_routes {
@@ -129,7 +128,7 @@ impl Loader {
         }
         (self.node, self.config, self.node_watch) = (node, Arc::new(config), node_watch);
         self.channels.update(&self.node, &self.holdings, &self.config, now);
-        (self.suspects, self.damaged_cases) = suspects;
+        self.penalties = penalties;
         Ok(())
     }
 
@@ -168,15 +167,21 @@ impl Loader {
             routed.clone(),
             incoming.channels.clone(),
         );
-        tables.set_suspects(self.suspects.iter().copied());
+        tables.set_suspects(self.penalties.suspects.iter().copied());
         if let Some(last) = &self.last {
             tables.path_mtus = last.tables.path_mtus.clone();
-            keep_lapses(&last.tables, tables, &self.suspects, self.config.settings.probation != 0);
+            keep_lapses(
+                &last.tables,
+                tables,
+                &self.penalties.suspects,
+                self.config.settings.probation != 0,
+            );
         }
         let snapshot = Snapshot {
-            set_aside: [&self.channels.set_aside[..], &self.damaged_cases].concat(),
+            set_aside: [&self.channels.set_aside[..], &self.penalties.damaged].concat(),
+            convicted: self.penalties.sources.clone(),
             outgoing_table: outgoing.clone(),
-            suspects: self.suspects.len(),
+            suspects: self.penalties.suspects.len(),
             outgoing: outgoing.buckets.clone(),
             incoming: incoming.buckets.clone(),
             ..snapshot
@@ -238,13 +243,23 @@ fn needs_restart(dir: &Path, what: &str) -> Error {
     fair_files::Error::new(&dir.join(crate::FILE), cause).into()
 }
 
-fn suspects(node: &Node, now: Seconds) -> Result<(Vec<Suspect>, Vec<fair_files::Error>), Error> {
-    let (penalties, damaged) = node.read_penalties(now)?;
-    let penalties = penalties.into_iter().flat_map(|penalty| {
-        let (neighbour, until) = (penalty.neighbour, penalty.until);
-        penalty.prefixes.into_iter().map(move |prefix| Suspect { prefix, neighbour, until })
-    });
-    Ok((penalties.collect(), damaged))
+#[derive(Debug)]
+struct Penalties {
+    suspects: Vec<Suspect>,
+    sources: BTreeSet<Asn>,
+    damaged: Vec<fair_files::Error>,
+}
+
+impl Penalties {
+    fn read(node: &Node, now: Seconds) -> Result<Self, Error> {
+        let (penalties, damaged) = node.read_penalties(now)?;
+        let sources = penalties.iter().map(|penalty| penalty.source).collect();
+        let suspects = penalties.into_iter().flat_map(|penalty| {
+            let (neighbour, until) = (penalty.neighbour, penalty.until);
+            penalty.prefixes.into_iter().map(move |prefix| Suspect { prefix, neighbour, until })
+        });
+        Ok(Self { suspects: suspects.collect(), sources, damaged })
+    }
 }
 
 /// A neighbour's failure to flag is remembered, unless its suspects have been lifted.

@@ -37,6 +37,8 @@ pub struct Snapshot {
     /// Its AS, or 0 for a plain wire that has never loaded its node.
     #[doc(hidden)]
     pub asn: Asn,
+    /// The sources that are under a penalty.
+    pub(crate) convicted: BTreeSet<Asn>,
     pub(crate) unresolved: BTreeSet<(u16, IpAddr)>,
     pub(crate) outgoing_table: Arc<ChannelTable>,
     pub(crate) outgoing: Arc<BucketTable>,
@@ -56,6 +58,7 @@ impl Snapshot {
             addresses: Vec::new(),
             fault: None,
             asn,
+            convicted: BTreeSet::new(),
             unresolved: BTreeSet::new(),
             outgoing_table: Arc::default(),
             outgoing: Arc::default(),
@@ -98,11 +101,14 @@ impl Snapshot {
             && damaged(self) == damaged(other)
     }
 
-    /// The neighbours that have handed over a suspect's packet unflagged since `time`.
+    /// The neighbours that have handed over a suspect's packet unflagged since `time`. No source is
+    /// expected to flag its own.
     #[doc(hidden)]
     pub fn lapsed_since(&self, time: Seconds) -> impl Iterator<Item = Asn> {
         self.tables.links.iter().filter_map(move |link| match link.side {
-            Side::External(neighbour) if link.last_lapse() > time => Some(neighbour),
+            Side::External(neighbour) if link.last_lapse() > time => {
+                Some(neighbour).filter(|it| !self.convicted.contains(it))
+            }
             _ => None,
         })
     }

@@ -139,7 +139,7 @@ fn channels(node: &Node, reports: Vec<ChannelReport>) -> Output {
         let report = command_line("protest report", node.dir());
         output = output
             .line(format!(
-                "No transit AS can judge {source}, so its violation is only this AS's claim."
+                "{source} broke a policy that has no transit AS, so that is only this AS's claim."
             ))
             .line(format!("Next: {report} --source {} -o report.html", source.0));
     }

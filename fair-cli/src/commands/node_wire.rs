@@ -104,8 +104,11 @@ impl Wire {
         let addresses = Vec::from_iter(self.address.iter().map(IpNet::to_string));
         let probe_from = Vec::from_iter(self.probe_from.iter().map(IpAddr::to_string));
         let routers = BTreeSet::from_iter(&self.neighbour_address).into_iter();
-        let routers =
-            routers.map(|it| format!("\n[[neighbour]]\naddress = \"{it}\"\nlink = \"out\"\n"));
+        let routers = routers.map(|it| {
+            let is_in_network = self.address.iter().any(|net| net.contains(it));
+            let link = if is_in_network { "" } else { "link = \"out\"\n" };
+            format!("\n[[neighbour]]\naddress = \"{it}\"\n{link}")
+        });
         let (routers, neighbour) = (String::from_iter(routers), neighbour.0);
         format!(
             r#"version = 1

@@ -311,10 +311,15 @@ impl<'a> Survey<'a> {
             (Some(Ok(_)), Ok(status)) => {
                 let mode = if status.observe_only { ", but only observes" } else { "" };
                 self.list.ok("router", format!("it is running{mode}"));
+                status.warnings.iter().for_each(|warning| self.list.note("router", warning));
                 for it in status.channel_problems.iter().filter(|it| it.peer == self.peer.0) {
                     let detail = format!("tag {} is `{}`", it.tag, it.problem);
                     if it.problem == ChannelProblem::AT_LIMIT {
                         self.list.note("channel", detail);
+                    } else if it.problem == "stepped-aside" {
+                        let mend = "stamped probes are lost and plain ones answered: look for a \
+                                    filter on IP protocol 253, or a wrong clock, on the way";
+                        self.list.missing("channel", detail, mend);
                     } else {
                         self.list.missing(
                             "channel",
@@ -417,7 +422,7 @@ impl<'a> Survey<'a> {
             self.policy(&policy);
             if node.unproven(self.now)?.iter().any(|entry| entry.id == policy.id()) {
                 let mend = format!(
-                    "agree on the true path, or {} {}",
+                    "if the path is wrong, agree on the true one; if the transit AS was at fault, {} {}",
                     self.command("suspects lift"),
                     peer.0
                 );

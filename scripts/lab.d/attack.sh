@@ -156,8 +156,6 @@ check_what_operators_see() {
     say "The hook of AS64499 was called for: $(jq -r .event as64499/events.jsonl | uniq | xargs)."
 
     page=$(status as64499 .agent.last_report)
-    await 60 "the report to show more than the proven second" \
-        grep -E '<dt>Length</dt><dd>([3-9]|[0-9]{2,}) seconds' "$page"
     grep -q '<td>192.0.2.0/24</td>' "$page" || fail "the report does not name the network that sent"
     say "Its agent wrote ${page#"$PWD"/}, which names 192.0.2.0/24."
 

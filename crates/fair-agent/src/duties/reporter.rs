@@ -108,7 +108,9 @@ fn write(state: &State, node: &Node, report: Report, is_news: bool) -> Result<bo
     let (html, is_open, event) = if report.is_claim {
         let Item { source, tag, built } = report.item;
         let (mut selection, now) = (Selection::new(source), state.now());
-        (selection.tag, selection.window) = (Some(tag), Some(Period { start: built, end: now }));
+        // Another flood starts a minute later at the soonest, and must not take this one's page.
+        let end = if path.exists() { now.min(built.plus(60)) } else { now };
+        (selection.tag, selection.window) = (Some(tag), Some(Period { start: built, end }));
         let Some(claim) = Claim::new(node, &archive, &selection, now)? else { return Ok(false) };
         let event = event(&claim.headline).with("source", source.0).with("tag", tag.0);
         let event = event.with("destination", node.asn().0).during(claim.violation.window);

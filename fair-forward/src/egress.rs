@@ -79,6 +79,12 @@ impl<P> Egress<P> {
         }
     }
 
+    /// How many packets one of that `capacity` can hold in all.
+    #[doc(hidden)]
+    pub const fn most_held(capacity: usize) -> usize {
+        3 * capacity + Self::FIRST_PLACES + Self::SPARE_PLACES
+    }
+
     /// How many packets it holds.
     #[inline]
     pub fn len(&self) -> usize {

@@ -39,6 +39,12 @@ pub struct Flood {
     pub is_over: bool,
 }
 
+impl Flood {
+    /// Another flood starts no sooner than so many seconds after one.
+    #[doc(hidden)]
+    pub const APART: u32 = QUIET;
+}
+
 impl Archive {
     /// The flood that `window` is part of. `None` if there is no evidence of `window`.
     #[doc(hidden)]

@@ -30,7 +30,7 @@ enum State {
 }
 
 impl FailSafeLoader {
-    /// Fails only if `router.toml` does not describe a wire.
+    /// A node that cannot be loaded is an error only if `router.toml` describes no wire.
     pub fn open(dir: &Path, now: Seconds) -> Result<Self, Error> {
         let watch = watch_all(dir);
         let state = match Loader::open(dir, now) {
@@ -101,7 +101,6 @@ fn plain(dir: &Path, config: &Config, own: Option<&OwnPrefixes>, fault: &str) ->
     let mut config = config.clone();
     // With no policies, all traffic is unaccountable.
     config.settings.unaccountable = Unaccountable::Forward;
-    config.settings.suspicious = fair_forward::Action::Forward;
     let mut tables = wire::tables(&config);
     // While the node opens for other programs, they can agree on policies for newer prefixes.
     let mut prefixes = Node::open(dir).map(|node| node.prefixes().to_vec()).unwrap_or_default();

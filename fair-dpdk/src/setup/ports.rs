@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use fair_forward::Egress;
 use fair_host::diagnose::Finding;
 use fair_router::Config;
 use fair_tb::Rate;
@@ -19,8 +20,6 @@ const FRAMING: u32 = 128;
 /// DPDK's own bytes for each buffer, headroom included.
 const BUFFER_OVERHEAD: usize = 384;
 const SMALL_PAGE: usize = 4096;
-/// What an `Egress` holds ahead of its other queues.
-const CONTROL_PLACES: usize = 144;
 /// The most that a core's cache of a pool holds.
 const POOL_CACHE: usize = 512;
 
@@ -199,7 +198,6 @@ fn room(config: &Config) -> Result<u16> {
 fn buffers(config: &Config, layout: &Layout) -> usize {
     let queues = layout.ports.iter().map(|port| port.settings.rx_queues + port.settings.tx_queues);
     let rings = queues.map(usize::from).sum::<usize>() * usize::from(config.machine.descriptors);
-    // Delayed packets, two priorities, and control traffic.
-    let output = 3 * config.machine.queue_length as usize + CONTROL_PLACES + BURST;
+    let output = Egress::<()>::most_held(config.machine.queue_length as usize) + BURST;
     rings + layout.cores.len() * (layout.ports.len() * output + BURST + MOST_MADE + POOL_CACHE)
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use fair_archive::{Archive, Selection};
+use fair_archive::{Archive, Flood, Selection};
 use fair_files::At;
 use fair_node::Node;
 use fair_proof::{Protest, Verdict};
@@ -108,8 +108,8 @@ fn write(state: &State, node: &Node, report: Report, is_news: bool) -> Result<bo
     let (html, is_open, event) = if report.is_claim {
         let Item { source, tag, built } = report.item;
         let (mut selection, now) = (Selection::new(source), state.now());
-        // Another flood starts a minute later at the soonest, and must not take this one's page.
-        let end = if path.exists() { now.min(built.plus(60)) } else { now };
+        // A later flood must not take this one's page.
+        let end = if path.exists() { now.min(built.plus(Flood::APART)) } else { now };
         (selection.tag, selection.window) = (Some(tag), Some(Period { start: built, end }));
         let Some(claim) = Claim::new(node, &archive, &selection, now)? else { return Ok(false) };
         let event = event(&claim.headline).with("source", source.0).with("tag", tag.0);
